@@ -2,8 +2,8 @@
 
 from discopt.backends.contract import Backend, Engine, Run
 from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
 
 __all__ = [
     "Backend",

@@ -9,8 +9,8 @@ from typing import ClassVar
 
 from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
 from discopt.errors import BackendError
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
 
 Run = Iterator[Samples | None]
 """A job in progress. It yields about every 20 ms, so that the search can stop it: `None`, or the best

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.lowering.program import Bits, Floats, Indices
+from discopt.program.program import Bits, Floats, Indices
 
 Singles = NDArray[np.float32]
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from discopt.backends import driver
 from discopt.backends.contract import Backend
 from discopt.errors import BackendError
-from discopt.lowering.program import Program
+from discopt.program.program import Program
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from discopt.lowering.program import Floats, Indices, Mask, Program
+from discopt.program.program import Floats, Indices, Mask, Program
 
 
 class Sides(NamedTuple):

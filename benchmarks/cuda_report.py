@@ -14,7 +14,7 @@ import sympy
 from benchmarks.publish import publish, table
 from discopt.backends.cupy.formulas import print_formulas
 from discopt.backends.cupy.source import KERNELS, OPTIONS, kernel_source
-from discopt.lowering.formula import Formula
+from discopt.program.formula import Formula
 
 ARCHITECTURES = ("sm_75", "sm_80", "sm_90")
 

@@ -13,7 +13,7 @@ from benchmarks.generators import GENERATORS
 from benchmarks.publish import publish, table
 from discopt import Binary, Conga, Model
 from discopt.lowering.lower import lower
-from discopt.lowering.program import Program
+from discopt.program.program import Program
 
 SIZES = {"mkp": 100, "qkp": 200, "maxcut": 800, "setcover": 2000, "gap": 100, "clique": 200, "qap": 15}
 FORMS: dict[str, dict[str, float]] = {

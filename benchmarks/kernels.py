@@ -20,8 +20,8 @@ from discopt.backends.cpu.engine import CpuBackend
 from discopt.backends.cpu.lanes import LANES, lane_array, lanes, load, store
 from discopt.backends.jobs import TEMPERATURE
 from discopt.lowering.lower import lower
-from discopt.lowering.program import Program
-from discopt.search.guide import descent_job
+from discopt.program.program import Program
+from discopt.search.conga.guide import descent_job
 from discopt.testing import trials
 
 

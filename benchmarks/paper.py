@@ -21,14 +21,14 @@ from benchmarks.paper_reference import autograd_loop
 from benchmarks.publish import publish, table
 from benchmarks.scoreboard.instances import Instance, load
 from discopt import Conga, Model
-from discopt._machine import usable_cores
 from discopt.backends.cpu.paper_kernels import linear_epochs
 from discopt.backends.jobs import PaperJob
 from discopt.backends.registry import create
 from discopt.lowering.lower import lower
-from discopt.lowering.program import Program
-from discopt.lowering.structure import find_structure
-from discopt.search.paper import schedules
+from discopt.program.program import Program
+from discopt.program.structure import find_structure
+from discopt.runtime.machine import usable_cores
+from discopt.search.conga.paper import schedules
 
 SEEDS = (0, 1, 2)
 # The paper's three steps, with the share of optima that it reports for each.

@@ -19,18 +19,18 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.publish import publish, table
-from discopt.lowering.network import Layer, Network, Pairs
-from discopt.lowering.presolve import presolve
-from discopt.lowering.program import Bits, Floats, Indices, Program
-from discopt.search.exact.budget import Budget
+from discopt.program.network import Layer, Network, Pairs
+from discopt.program.presolve import presolve
+from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.search.budget import Budget
 from discopt.search.exact.conflict import find_conflict
 from discopt.search.exact.cores import Cores
 from discopt.search.exact.dives import Dive
-from discopt.search.exact.finding import Finding, Hints
 from discopt.search.exact.methods import OneRow, Relax, WholeHighs, WholeTree, never
 from discopt.search.exact.prover import Prover
 from discopt.search.exact.repacking import Repack
-from discopt.search.exact.situation import Method, Situation
+from discopt.search.finding import Finding, Hints
+from discopt.search.situation import Method, Situation
 
 KINDS = ("linear", "knapsack", "scaled", "huge", "sparse", "packing", "quadratic", "kinked", "smooth")
 
@@ -151,7 +151,7 @@ def _network(random: np.random.Generator, n: int, m: int, kind: str) -> Network:
 def _templates() -> list:
     import sympy
 
-    from discopt.lowering.formula import Formula
+    from discopt.program.formula import Formula
 
     u = sympy.Symbol("u", real=True)
     shapes = sympy.Max(0, u), sympy.Abs(u), sympy.sin(u), sympy.log(u + 3), u**2, sympy.tanh(u), 1 / (u + 2)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from discopt.report import files, html, plot, text
+from discopt.report import files, html, plot, summary
 from discopt.search.tracker import relative_gap
 
 if TYPE_CHECKING:
@@ -98,10 +98,10 @@ class Result:
         return files.read(path)
 
     def __str__(self) -> str:
-        return "\n".join([text.headline(self), *text.details(self)])
+        return "\n".join([summary.headline(self), *summary.details(self)])
 
     def __repr__(self) -> str:
-        return text.one_line(self)
+        return summary.one_line(self)
 
     def _repr_html_(self) -> str:
         return html.render(self)

@@ -13,18 +13,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt._detaching import Overdue
 from discopt.backends.contract import Backend
 from discopt.formats.text import PathLike
 from discopt.lowering.lower import Lowered
 from discopt.result import Result, Status
+from discopt.runtime.detaching import Overdue
 from discopt.search.paper_settings import PaperConga
 from discopt.search.settings import Conga
 from discopt.search.tracker import Tracker
 
 if TYPE_CHECKING:
     from discopt.checkpointing import Checkpointer
-    from discopt.search.conga import Search
+    from discopt.search.search import Search
 
 _log = logging.getLogger("discopt")
 
@@ -58,7 +58,7 @@ class Run:
         self._backends.add(backend.name)
         self._offer(start)
         if isinstance(self.method, PaperConga):
-            from discopt.search.paper import run_paper
+            from discopt.search.conga.paper import run_paper
 
             run_paper(self.lowered.program, backend, self.method, self.tracker, self.seed, threads, start)
         else:
@@ -141,7 +141,7 @@ class Run:
             self.tracker.offer_point((start == 1).astype(np.uint8))
 
     def _search(self, threads: int) -> Search:
-        from discopt.search.conga import Search
+        from discopt.search.search import Search
 
         search = Search(self.lowered.program, self.method, self.tracker, self.seed, threads)
         if self._saver is not None:

@@ -11,8 +11,6 @@ from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
-from discopt._detaching import LARGE, Overdue, detached
-from discopt._machine import usable_cores
 from discopt.backends.registry import resolve
 from discopt.errors import NoSolutionError, SettingsError
 from discopt.expressions import graph
@@ -20,19 +18,21 @@ from discopt.lowering.lower import Lowered, lower
 from discopt.report.progress import show_progress
 from discopt.result import Result, Status
 from discopt.run import Run
+from discopt.runtime.detaching import LARGE, Overdue, detached
+from discopt.runtime.machine import usable_cores
 from discopt.search.paper_settings import PaperConga
 from discopt.search.settings import Conga, check_count
 from discopt.search.tracker import Goal, Tracker
 
 if TYPE_CHECKING:
     from discopt.backends.contract import Backend
-    from discopt.model import Model
+    from discopt.expressions.statement import Statement
 
 _LOWERING_GRACE = 0.1  # Seconds: a lowered model has at least a point to show.
 
 
 def solve(
-    model: Model,
+    model: Statement,
     *,
     backend: str | Backend = "auto",
     device: str | None = None,
@@ -88,7 +88,7 @@ def solve(
     return run.result()
 
 
-def _lower(model: Model, started: float, time_limit: float | None) -> Lowered:
+def _lower(model: Statement, started: float, time_limit: float | None) -> Lowered:
     if time_limit is None or not graph.outweighs(model._roots(), LARGE):
         return lower(model)
     deadline = started + time_limit + _LOWERING_GRACE

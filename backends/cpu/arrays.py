@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy import sparse
 
-from discopt._jit import inlined, routine
 from discopt.backends.cpu.lanes import (
     LANES,
     Vector,
@@ -20,7 +19,8 @@ from discopt.backends.cpu.lanes import (
     store,
     where,
 )
-from discopt.lowering.program import Bits
+from discopt.program.program import Bits
+from discopt.runtime.jit import inlined, routine
 
 Array = NDArray[Any]
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import (
@@ -35,8 +34,9 @@ from discopt.backends.cpu.lanes import (
 )
 from discopt.backends.cpu.timing import calls
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, Samples
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.jit import inlined, kernel
 
 RHO, MU, NOISE_SCALE = range(3)
 _ROUNDING = 1e-6  # float32 cannot tell a row within this share of its bound from a broken one.

@@ -13,8 +13,8 @@ import numpy as np
 from discopt.backends.contract import Backend, Engine, Run
 from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
 from discopt.backends.stream import agent_keys
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
 
 # For each kind of job: the class that runs it, and how many agents it moves at once.
 _KINDS = {

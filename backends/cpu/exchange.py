@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from discopt._jit import inlined, kernel
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, to_sparse, unsigned
@@ -25,8 +24,9 @@ from discopt.backends.cpu.exchange_state import (
 from discopt.backends.cpu.timing import Stretch, now, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.jit import inlined, kernel
 
 _EXPONENTIAL = -np.log((np.arange(2048) + 0.5) / 2048)  # Quantiles, looked up in place of a logarithm.
 _DENSE_SHARE = 8  # A quadratic is also held dense if at least one entry in this many is stored.

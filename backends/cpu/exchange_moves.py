@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.exchange_state import Agent, Plan, Problem, find
+from discopt.runtime.jit import inlined
 
 EVICTIONS = 4
 """The longest chain: longer ones seldom close."""

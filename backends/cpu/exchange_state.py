@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.arrays import Array, Sparse
+from discopt.runtime.jit import inlined
 
 VALUE, BROKEN = range(2)
 """The entries of an agent's `totals`."""

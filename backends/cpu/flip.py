@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from discopt._jit import inlined, kernel
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import (
@@ -49,9 +48,10 @@ from discopt.backends.cpu.lanes import (
 from discopt.backends.cpu.timing import Stretch, now, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows
-from discopt.lowering.presolve.units import magnitudes
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.numerics.csr import magnitudes
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.jit import inlined, kernel
 
 _EXACT_IN_FLOAT32 = 2**24
 _CONFLICT_LEVELS = 16  # Conflicts weigh whole numbers around this, so that their sum stays exact.

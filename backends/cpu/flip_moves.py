@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, dot_bits, keep_best
 from discopt.backends.cpu.lane_math import log
 from discopt.backends.cpu.lanes import Vector, bits_mask, lanes, load, mask_bits, maximum, store, where
+from discopt.runtime.jit import inlined
 
 VALUE, BROKEN, CLASH = range(3)
 _VARIABLES_PER_WAIT = 256  # Saving a point costs about one move for this many variables.

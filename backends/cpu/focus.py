@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import (
@@ -21,8 +20,9 @@ from discopt.backends.cpu.arrays import (
 from discopt.backends.cpu.timing import now, stretches
 from discopt.backends.jobs import Samples, SweepJob
 from discopt.backends.sides import split_rows
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.jit import inlined, kernel
 
 _VALUE, _PRICE = range(2)
 _SAMPLED = 48  # Improving variables looked at before one is flipped; more gains little.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.lanes import Vector, floor, lanes, maximum, minimum, reinterpret
+from discopt.runtime.jit import inlined
 
 _LN2 = 0.6931471805599453
 _SQRT_HALF_BITS = 0x3F3504F3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.lane_math import log
 from discopt.backends.cpu.lanes import Vector, lanes, reinterpret
 from discopt.backends.stream import MIX_A, MIX_B, STEP_STRIDE, VARIABLE_STRIDE
+from discopt.runtime.jit import inlined
 
 
 @inlined

@@ -15,8 +15,8 @@ from discopt.backends.cpu.arrays import Array, to_lanes, to_sparse, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.timing import calls
 from discopt.backends.jobs import PaperJob, Samples
-from discopt.backends.units import paper_units, sums_fit_single
-from discopt.lowering.program import Bits, Program
+from discopt.backends.precision import paper_units, sums_fit_single
+from discopt.program.program import Bits, Program
 
 # Work is counted in passes over one row of lanes, and never timed, so that runs repeat exactly.
 _EPOCH_WORK = 10  # What an epoch costs whatever the size.

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.cpu.arrays import Array, Sparse, copy_lanes, dot_bits
 from discopt.backends.cpu.lanes import (
     LANES,
@@ -27,7 +26,8 @@ from discopt.backends.cpu.lanes import (
     store,
     where,
 )
-from discopt.backends.units import SATURATED
+from discopt.backends.precision import SATURATED
+from discopt.runtime.jit import inlined, kernel
 
 TABLE_BITS = 12
 """Noise is a random row of a table that holds 2**12 logistic quantiles, in another order in each lane.

@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from discopt._compiling import compile_seconds
-from discopt._jit import inlined
+from discopt.runtime.compiling import compile_seconds
+from discopt.runtime.jit import inlined
 
 _CALL_WORK = 5_000_000  # Nonzeros that a kernel visits in one call: about 10 ms.
 _CALL_SECONDS = 0.01

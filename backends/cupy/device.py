@@ -11,11 +11,11 @@ from threading import Lock
 from types import ModuleType
 from typing import Any
 
-from discopt._compiling import compiling
 from discopt.backends import driver
 from discopt.backends.cupy.geometry import Capacity
 from discopt.backends.cupy.source import BLOCK_THREADS, OPTIONS, RESIDENT_BLOCKS
 from discopt.errors import BackendError, DiscoptError
+from discopt.runtime.compiling import compiling
 
 _WITHOUT_GPU = "backend='cpu' needs no GPU"
 _ONE_COMPILATION = Lock()

@@ -17,11 +17,11 @@ from discopt.backends.cupy.tables import Tables
 from discopt.backends.cupy.team import Team
 from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
 from discopt.errors import BackendError
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
 
 if TYPE_CHECKING:
-    from discopt.lowering.formula import Formula
+    from discopt.program.formula import Formula
 
 _FEWEST_AGENTS = 16  # Selection needs a population, however well one agent fills the device.
 _MOST_AGENTS = 4096  # Beyond this the host's breeding and rechecking would hold the device up.

@@ -6,10 +6,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from discopt.lowering.tape import Op, Tape
+from discopt.program.tape import Op, Tape
 
 if TYPE_CHECKING:
-    from discopt.lowering.formula import Formula
+    from discopt.program.formula import Formula
 
 _NAN = "(infinity() - infinity())"
 _EITHER_NAN = "isnan({0}) || isnan({1})"

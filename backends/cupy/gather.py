@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from discopt.backends.cupy.structs import Fields
-from discopt.lowering.program import Floats, Indices
+from discopt.program.program import Floats, Indices
 
 # Rows up to this long are left whole: a second stage costs a barrier, worth some dozens of reads.
 _WHOLE_ROW = 64

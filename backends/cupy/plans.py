@@ -14,10 +14,10 @@ from discopt.backends.cupy.gather import lists
 from discopt.backends.cupy.structs import Fields
 from discopt.backends.cupy.tables import Tables
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, PaperJob, SweepJob
+from discopt.backends.precision import paper_units
 from discopt.backends.stream import agent_keys
-from discopt.backends.units import paper_units
-from discopt.lowering.program import Floats, Indices
-from discopt.lowering.structure import Structure
+from discopt.program.program import Floats, Indices
+from discopt.program.structure import Structure
 
 _VARIABLES_PER_WORKER = 4  # With fewer, a worker spends longer at barriers than at work.
 # Workers for each move that can be made independently: most moves are refused, and so claim nothing.

@@ -10,8 +10,8 @@ from scipy import sparse
 from discopt.backends.cupy.gather import gather_table, lists, parted_table, starts_of
 from discopt.backends.cupy.structs import Fields
 from discopt.errors import BackendError
-from discopt.lowering.network import Network, Pairs
-from discopt.lowering.program import Indices, Program
+from discopt.program.network import Network, Pairs
+from discopt.program.program import Indices, Program
 
 _MOST_ENTRIES = 2**31 - 2**20  # Indices are 32-bit, and a loop may step a little past its end.
 

@@ -13,7 +13,7 @@ from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.groups import Groups
 from discopt.backends.torch.projection import CurvedRows, StraightRows, project
 from discopt.backends.torch.team import Noise, Team
-from discopt.lowering.structure import Structure
+from discopt.program.structure import Structure
 
 _STEEPEST = 1e6  # No step moves a logit further, so a pole cannot overflow float32.
 

@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike, NDArray
 
-from discopt._optional import exclusive
 from discopt.errors import BackendError, DiscoptError
+from discopt.runtime.optional import exclusive
 
 _OUT_OF_MEMORY = (
     "out of memory",

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import partial
 
-from discopt._optional import require
 from discopt.backends.contract import Backend, Engine, Run
 from discopt.backends.jobs import DescentJob, PaperJob, SweepJob
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.optional import require
 
 require("torch", "backend 'torch'")
 

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 
 from discopt.backends.jobs import Samples
+from discopt.backends.precision import sums_fit_single
 from discopt.backends.torch.device import Device, to_host
 from discopt.backends.torch.matrix import Matrix
 from discopt.backends.torch.network import Pass, TorchNetwork
-from discopt.backends.units import sums_fit_single
-from discopt.lowering.program import Program
+from discopt.program.program import Program
 
 _SINGLE_ROUNDING = 1e-6  # Without float64, a row this share past its bound is left to the host to judge.
 _NETWORK_ROUNDING = 1e-12  # The same for a non-linear row in float64.

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from discopt.backends.torch.device import Device
 from discopt.backends.torch.matrix import Matrix
-from discopt.lowering.structure import Structure
+from discopt.program.structure import Structure
 
 _TINY = 1e-30  # Keeps the Gumbel noise finite where float32 rounds a sigmoid to 1.
 

@@ -9,7 +9,7 @@ from scipy import sparse
 from discopt.backends.jobs import SweepJob
 from discopt.backends.torch.device import Device
 from discopt.backends.torch.matrix import Matrix
-from discopt.lowering.structure import Structure
+from discopt.program.structure import Structure
 
 
 class Moves:

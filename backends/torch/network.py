@@ -11,8 +11,8 @@ from scipy import sparse
 from discopt.backends.torch.device import Device
 from discopt.backends.torch.matrix import Matrix, selector
 from discopt.errors import ModelError
-from discopt.lowering.network import Layer, Network, Wrapped
-from discopt.lowering.tape import Op, array_rules
+from discopt.program.network import Layer, Network, Wrapped
+from discopt.program.tape import Op, array_rules
 
 
 class Pass(NamedTuple):

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 
 from discopt.backends.jobs import PaperJob, Samples
+from discopt.backends.precision import SATURATED, paper_units
 from discopt.backends.torch.device import to_host
 from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.team import Noise, Team
-from discopt.backends.units import SATURATED, paper_units
 
 
 class PaperTeam(Team):

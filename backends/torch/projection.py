@@ -15,8 +15,8 @@ from discopt.backends.torch.device import Device
 from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.matrix import Matrix
 from discopt.backends.torch.network import Pass, TorchNetwork
-from discopt.lowering.network import Network
-from discopt.lowering.program import Floats, Indices, Program
+from discopt.program.network import Network
+from discopt.program.program import Floats, Indices, Program
 
 Map = Callable[[torch.Tensor], torch.Tensor]
 

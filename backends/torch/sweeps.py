@@ -14,7 +14,7 @@ from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, 
 from discopt.backends.torch.evaluation import Evaluator
 from discopt.backends.torch.moves import Moves
 from discopt.backends.torch.team import Team
-from discopt.lowering.structure import Structure
+from discopt.program.structure import Structure
 
 MOST_TRIES = 16  # An agent takes one move per batch, so more tries would mostly be wasted while it is hot.
 STEPS_PER_SWEEP = 2  # At least, so that small models still move often.

@@ -14,7 +14,7 @@ from discopt.backends.jobs import Samples, Singles
 from discopt.backends.torch.device import Device, is_out_of_memory
 from discopt.backends.torch.evaluation import Evaluator, Records
 from discopt.errors import BackendError
-from discopt.lowering.program import Program
+from discopt.program.program import Program
 
 _SLICE_SECONDS = 0.02
 # Improvements are reported after a count of steps, not by the clock, so that runs repeat exactly.

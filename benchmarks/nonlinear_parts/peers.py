@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.nonlinear_parts.problems import Problem
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
 
 _GREEDY_BATCH = 256  # Candidates evaluated at once.
 _POPULATION = 100

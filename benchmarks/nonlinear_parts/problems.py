@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 import discopt
 from discopt import Binary, Model, models
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
 
 
 class Problem(ABC):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import discopt
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
 
 _TERMS: tuple[Callable[[Any, Any, Any], Any], ...] = (
     lambda f, u, v: u**2,

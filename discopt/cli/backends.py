@@ -9,7 +9,7 @@ from typing import Any
 from discopt.backends import registry
 from discopt.backends.survey import Availability, survey
 from discopt.cli.process import ANSWER, NO_ANSWER, say, say_json
-from discopt.report.text import aligned
+from discopt.report.summary import aligned
 
 _STYLES = {"passed": "green", "failed": "bold red", "skipped": "dim"}
 

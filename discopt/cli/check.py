@@ -16,7 +16,7 @@ from discopt.errors import ModelError
 from discopt.expressions.variables import Variable
 from discopt.formats.names import element_names, portable
 from discopt.formats.text import Source, quote
-from discopt.report import files, text
+from discopt.report import files, summary
 
 _WHOLE = 1e-5  # MIP solvers print 0.9999999 for 1; this is the widest of their usual tolerances.
 _AGREEMENT = 1e-9  # A stated objective has been through other arithmetic, and through printing.
@@ -32,18 +32,20 @@ def run(options: Namespace) -> int:
     objective = files.finite(verdict.objective)
     if objective is not None and stated.objective is not None and not _agree(objective, stated.objective):
         complain(
-            f"warning: {source.name} states the objective {text.number(stated.objective)}, which is wrong"
+            f"warning: {source.name} states the objective {summary.number(stated.objective)}, which is wrong"
         )
     if options.json:
         violations = files.violation_records(verdict.violations)
         say_json({"feasible": bool(verdict.feasible), "objective": objective, "violations": violations})
     else:
         word, style = ("feasible", "bold green") if verdict.feasible else ("not feasible", "bold red")
-        value = "undefined" if objective is None else text.number(objective)
+        value = "undefined" if objective is None else summary.number(objective)
         say(word if model.sense is None else f"{word}: objective {value}", style)
         if verdict.violations:
             say(f"Broken constraints ({len(verdict.violations):,}):")
-            say("\n".join(f"  {line}" for line in text.aligned(text.violation_rows(verdict.violations))))
+            say(
+                "\n".join(f"  {line}" for line in summary.aligned(summary.violation_rows(verdict.violations)))
+            )
     return ANSWER if verdict.feasible else NO_ANSWER
 
 

@@ -17,7 +17,7 @@ from discopt.cli.solve import check_outputs, finish, say_headline, solve
 from discopt.expressions.variables import columns as named_entries
 from discopt.formats.text import Source
 from discopt.model import Model
-from discopt.report import files, text
+from discopt.report import files, summary
 
 if TYPE_CHECKING:
     from discopt.result import Result
@@ -47,12 +47,12 @@ def show(items: Items, result: Result) -> None:
     """The chosen rows and their totals."""
     if result.solution is None:
         say_headline(result)
-        say("\n".join(text.details(result)))
+        say("\n".join(summary.details(result)))
         return
     taken = files.entry_values(result.solution)
     columns = [items.value, *items.weights]
     chosen = [list(compress(column.numbers.values, taken)) for column in columns]
-    header, *rows, totals, capacities = text.aligned(
+    header, *rows, totals, capacities = summary.aligned(
         [
             (items.heading, *map(_title, columns)),
             *zip(compress(items.names, taken), *map(_cells, chosen), strict=True),
@@ -68,7 +68,7 @@ def show(items: Items, result: Result) -> None:
     say(capacities, "dim")
     say()
     say_headline(result)
-    say(text.how_it_went(result))
+    say(summary.how_it_went(result))
 
 
 def _plain(value: Decimal) -> float:

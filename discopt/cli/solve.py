@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from discopt import formats
 from discopt.cli.process import ANSWER, NO_ANSWER, complain, say, say_json, uninterrupted
 from discopt.errors import DiscoptError, NoSolutionError, SettingsError
-from discopt.report import files, plot, text
+from discopt.report import files, plot, summary
 from discopt.search.settings import Conga
 
 if TYPE_CHECKING:
@@ -77,9 +77,9 @@ def finish(result: Result, options: Namespace, show: Callable[[Result], None]) -
 
 
 def say_headline(result: Result) -> None:
-    say(text.headline(result), _STYLES[result.status])
+    say(summary.headline(result), _STYLES[result.status])
 
 
 def _show(result: Result) -> None:
     say_headline(result)
-    say("\n".join(text.details(result)))
+    say("\n".join(summary.details(result)))

@@ -12,9 +12,9 @@ from discopt.expressions.circuit import Circuit
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, is_instance, preview, tidy
 from discopt.expressions.operands import as_expression
-from discopt.expressions.rows import Array
 from discopt.expressions.solution import Directory, Solution
 from discopt.expressions.variables import Variable
+from discopt.numerics.rows import Array
 
 
 def read_assignment(circuit: Circuit, assignment: Any) -> Array:

@@ -15,8 +15,8 @@ from discopt.expressions.constraint import Constraint
 from discopt.expressions.evaluation import Values, evaluate
 from discopt.expressions.expression import Expression
 from discopt.expressions.graph import distinct_variables, walk
-from discopt.expressions.rows import Array, offsets
 from discopt.expressions.solution import Solution, Violation
+from discopt.numerics.rows import Array, offsets
 
 _SIDES = {"<=": 1, "==": 0, ">=": -1}
 

@@ -20,7 +20,7 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.graph import Walk, distinct_variables, walk
 from discopt.expressions.operations import Stage
 from discopt.expressions.ranges import Ranges, find_ranges
-from discopt.expressions.rows import Array, Rows, check_nonzeros, offsets
+from discopt.numerics.rows import Array, Rows, check_nonzeros, offsets
 
 _LINEAR = frozenset(["constant", "sum", "scale", "map"])
 _Terms = tuple[list[Expression], list[Number], list[Number]]  # Operands, their weights, and numbers added.

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from discopt.errors import ModelError
 from discopt.expressions.labels import is_instance
-from discopt.expressions.rows import Array, Rows, check_nonzeros
+from discopt.numerics.rows import Array, Rows, check_nonzeros
 
 EXACT_BELOW = 2**53
 """float64 holds every integer of smaller magnitude."""
@@ -41,10 +41,6 @@ def pack(numbers: Any) -> Array:
     except OverflowError:
         raise ModelError("a coefficient is beyond 1e308; scale the data down") from None
     return np.array(numbers, dtype=object) if np.abs(result).max(initial=0) >= EXACT_BELOW else result
-
-
-def is_whole(values: Array) -> Array:
-    return values % 1 == 0 if values.dtype == object else values == np.rint(values)
 
 
 def as_array(values: Any) -> Array:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._tolerance import ROUNDING
 from discopt.expressions.circuit import Circuit
 from discopt.expressions.operations import Stage, compute, compute_defined, magnitude
-from discopt.expressions.rows import Array, as_exact
+from discopt.numerics.rounding import ROUNDING
+from discopt.numerics.rows import Array, as_exact
 
 
 class Values(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from discopt.errors import ModelError
 from discopt.expressions.labels import Axes, Shape
-from discopt.expressions.rows import Array
+from discopt.numerics.rows import Array
 
 if TYPE_CHECKING:
     from discopt.expressions.constraint import Constraint

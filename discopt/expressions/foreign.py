@@ -17,7 +17,7 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.labels import is_instance
 from discopt.expressions.matmul import matmul
 from discopt.expressions.operands import as_expression
-from discopt.expressions.rows import Array, check_nonzeros
+from discopt.numerics.rows import Array, check_nonzeros
 
 
 def is_matrix(value: Any) -> bool:

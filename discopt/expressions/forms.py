@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from discopt.expressions.circuit import Circuit
-from discopt.expressions.rows import Array, Rows, offsets
+from discopt.numerics.rows import Array, Rows, offsets
 
 
 class Forms:

@@ -17,9 +17,9 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, preview, tidy
 from discopt.expressions.matmul import sum_groups
 from discopt.expressions.operands import as_expression, constant, line_up, match_axis
-from discopt.expressions.rows import Array, offsets
 from discopt.expressions.shaping import axes_of, join, pick
 from discopt.expressions.wrapped import TorchFunction
+from discopt.numerics.rows import Array, offsets
 
 _WIDEST_MAXIMUM = 16  # A wider maximum becomes a tree, so that a move re-reads only a few of its arguments.
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions.rows import Array
+from discopt.numerics.rows import Array
 
 Shape = tuple[int, ...]
 

@@ -9,12 +9,13 @@ import numpy as np
 
 from discopt.errors import ModelError
 from discopt.expressions.algebra import multiply
-from discopt.expressions.coefficients import as_rows, as_sparse, is_sparse, is_whole
+from discopt.expressions.coefficients import as_rows, as_sparse, is_sparse
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Shape, tidy
 from discopt.expressions.operands import as_expression, is_data, match_axis, values_of
-from discopt.expressions.rows import Array, Rows, check_nonzeros
 from discopt.expressions.shaping import axes_of, pick
+from discopt.numerics.rounding import is_whole
+from discopt.numerics.rows import Array, Rows, check_nonzeros
 
 
 def linear_map(rows: Rows, array: Expression, shape: Shape, axes: Axes, whole: bool) -> Expression:

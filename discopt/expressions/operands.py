@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions.coefficients import as_array, is_sparse, is_whole
+from discopt.expressions.coefficients import as_array, is_sparse
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, is_instance, preview, tidy
-from discopt.expressions.rows import Array
 from discopt.expressions.shaping import along, axes_of, broadcast, join, pick
+from discopt.numerics.rounding import is_whole
+from discopt.numerics.rows import Array
 
 
 def constant(values: Array, axes: Axes = None) -> Expression:

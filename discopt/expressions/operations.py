@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from discopt.expressions.rows import Array
+from discopt.numerics.rows import Array
 
 # The magnitude, for the tolerance, of a non-linear term is capped: its range may be astronomical or
 # unbounded, and must not widen the tolerance of a row at the points where that row is tight.

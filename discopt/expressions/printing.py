@@ -13,11 +13,11 @@ from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.forms import Forms
 from discopt.expressions.labels import subscript
-from discopt.expressions.rows import Rows
 from discopt.expressions.variables import Integer, Spin, Variable, by_name
+from discopt.numerics.rows import Rows
 
 if TYPE_CHECKING:
-    from discopt.model import Model
+    from discopt.expressions.statement import Statement
 
 _TERMS, _ENTRIES, _CONSTRAINTS = 8, 4, 12  # Shown of a sum, an array and a model.
 _FUNCTIONS = 60  # Function values spelled out in one line.
@@ -198,7 +198,7 @@ def _declaration(name: str, variable: Variable, style: Style) -> str:
     return rf"{style.name(name)} \in \{{{values}\}}{size}{note}"
 
 
-def _model_lines(model: Model, style: Style) -> list[tuple[str, str, str]]:
+def _model_lines(model: Statement, style: Style) -> list[tuple[str, str, str]]:
     """A heading, a name and a text for each line."""
     circuit = Circuit(model._roots())
     printer = _Printer(circuit, style)
@@ -222,12 +222,12 @@ def _model_lines(model: Model, style: Style) -> list[tuple[str, str, str]]:
     return [*lines, ("over", "", ", ".join(shown))] if shown else lines
 
 
-def model_text(model: Model) -> str:
+def model_text(model: Statement) -> str:
     lines = _model_lines(model, TEXT)
     return "\n".join(f"{heading:<10}  {name}{': ' * bool(name)}{text}" for heading, name, text in lines)
 
 
-def model_latex(model: Model) -> str:
+def model_latex(model: Statement) -> str:
     lines = [
         rf"\text{{{heading}}} \quad & {text} && {LATEX.name(f'({name})') if name else ''}"
         for heading, name, text in _model_lines(model, LATEX)

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from discopt._tolerance import ROUNDING
-from discopt.expressions.coefficients import EXACT_BELOW, is_whole
+from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.operations import Stage, magnitude
-from discopt.expressions.rows import Array, Rows
+from discopt.numerics.rounding import ROUNDING, is_whole
+from discopt.numerics.rows import Array, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ import numpy as np
 from discopt.errors import ModelError
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, MissingEntry, Shape, is_instance, tidy
-from discopt.expressions.rows import Array, check_nonzeros
+from discopt.numerics.rows import Array, check_nonzeros
 
 
 def pick(source: Expression, positions: Any, axes: Axes = None) -> Expression:

@@ -15,9 +15,9 @@ from discopt.expressions.evaluation import evaluate
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, MissingEntry, is_instance, preview
 from discopt.expressions.operands import as_expression
-from discopt.expressions.rows import Array
 from discopt.expressions.shaping import pick
 from discopt.expressions.variables import Variable, by_name
+from discopt.numerics.rows import Array
 
 
 @dataclass(frozen=True)

@@ -19,9 +19,9 @@ from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import MissingEntry
 from discopt.expressions.operands import as_expression
-from discopt.expressions.rows import Array
 from discopt.expressions.sympy_out import NonBinarySymbol
 from discopt.expressions.variables import Binary, check_bits
+from discopt.numerics.rows import Array
 
 
 def _chain(combine: Callable[[Any, Any], Any]) -> Callable[..., Any]:

@@ -12,8 +12,8 @@ from discopt.expressions.circuit import Circuit
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.forms import Forms
-from discopt.expressions.rows import Array
 from discopt.expressions.variables import by_name
+from discopt.numerics.rows import Array
 
 FUNCTIONS = {
     "mul": sympy.Mul,

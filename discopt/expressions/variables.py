@@ -18,7 +18,7 @@ from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, distinct, entry_name, tidy
 from discopt.expressions.operands import is_data, line_up, values_of
-from discopt.expressions.rows import Array
+from discopt.numerics.rows import Array
 
 
 class Variable(Expression):

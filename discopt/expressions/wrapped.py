@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from discopt._optional import exclusive, require
 from discopt.errors import ModelError
 from discopt.expressions.labels import Shape
-from discopt.expressions.rows import Array
+from discopt.numerics.rows import Array
+from discopt.runtime.optional import exclusive, require
 
 
 @dataclass(frozen=True, eq=False)

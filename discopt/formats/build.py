@@ -7,17 +7,18 @@ import numpy as np
 from discopt import limits
 from discopt.errors import ModelError
 from discopt.expressions import functions, variables
-from discopt.expressions.coefficients import EXACT_BELOW, is_whole
+from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import linear_map
-from discopt.expressions.rows import Rows, as_exact, check_nonzeros
 from discopt.expressions.shaping import join as join_arrays
 from discopt.expressions.shaping import pick
 from discopt.formats.names import unique
 from discopt.formats.problem import OBJECTIVE, Problem, Terms, short_terms
-from discopt.lowering.program import Floats, Indices
 from discopt.model import Model
+from discopt.numerics.rounding import is_whole
+from discopt.numerics.rows import Rows, as_exact, check_nonzeros
+from discopt.program.program import Floats, Indices
 
 
 def build(problem: Problem) -> Model:

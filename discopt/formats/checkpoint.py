@@ -12,12 +12,12 @@ import numpy as np
 
 from discopt.expressions.checking import Checker
 from discopt.expressions.evaluation import evaluate
-from discopt.expressions.rows import Array
 from discopt.formats.native import document
 from discopt.formats.native.document import Field
 from discopt.formats.text import PathLike, Source, write_atomically
 from discopt.lowering.lower import Lowered
-from discopt.search.genes import GENES
+from discopt.numerics.rows import Array
+from discopt.search.conga.genes import GENES
 from discopt.search.memory import Memory
 
 _COLUMNS = ("violation", "value", *GENES)

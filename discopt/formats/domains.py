@@ -9,7 +9,7 @@ import numpy as np
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows
 from discopt.formats.text import Source, quote
 from discopt.formats.tokens import EXACT
-from discopt.lowering.program import Indices, Mask
+from discopt.program.program import Indices, Mask
 
 _INFINITY = 1e20  # Solvers write a missing side as this or more ...
 _ORDINARY = 1e15  # ... which is safe to drop unless a coefficient passes this.

@@ -7,15 +7,15 @@ import numpy as np
 from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
 from discopt.expressions.operands import as_expression
-from discopt.expressions.rows import Rows as SparseRows
 from discopt.formats.names import element_names, row_names
 from discopt.formats.polynomials import Polynomials
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, by_degree
 from discopt.formats.text import CannotHold
 from discopt.formats.writing import strings
-from discopt.lowering.linearise import linearise
-from discopt.lowering.program import Floats, Mask
+from discopt.lowering.disguised import linearise
 from discopt.model import Model
+from discopt.numerics.rows import Rows as SparseRows
+from discopt.program.program import Floats, Mask
 
 
 def extract(model: Model) -> Problem:

@@ -6,9 +6,9 @@ import re
 
 import numpy as np
 
-from discopt.formats import algebra
-from discopt.formats.algebra import COLON, NAME, STOP, TIMES, VALUE, Items
+from discopt.formats import term_syntax
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, merge, numbered
+from discopt.formats.term_syntax import COLON, NAME, STOP, TIMES, VALUE, Items
 from discopt.formats.text import CannotHold, Source
 from discopt.formats.tokens import NUMBER, Tokens, changes, shifted, without_comment_lines
 from discopt.formats.writing import (
@@ -21,9 +21,9 @@ from discopt.formats.writing import (
     strings,
     without_constants,
 )
-from discopt.lowering.program import Indices
+from discopt.program.program import Indices
 
-_TOKEN = rf"~?[^\W\d][^\s+\-*<>=:;~]*|{NUMBER}|{algebra.COMPARISON}"
+_TOKEN = rf"~?[^\W\d][^\s+\-*<>=:;~]*|{NUMBER}|{term_syntax.COMPARISON}"
 _NUMBERED = re.compile(r"x([1-9][0-9]*)")
 
 
@@ -31,7 +31,7 @@ def read(source: Source) -> Problem:
     tokens = Tokens.scan(source, without_comment_lines(source.text, r"\*"), _TOKEN)
     if len(tokens) and tokens.word(-1) != ";":
         raise tokens.error(-1, "expected ; after {}; the file may be cut off")
-    items = Items.fold(tokens, algebra.kinds_of(tokens))
+    items = Items.fold(tokens, term_syntax.kinds_of(tokens))
     items.tokens.refuse_rounded(items.values)
     sense = None
     if len(items) > 1 and items.kinds[1] == COLON:
@@ -48,7 +48,7 @@ def read(source: Source) -> Problem:
     complete = shifted(items.kinds == VALUE, -1) & shifted(items.comparisons, -2)
     items.tokens.refuse(ends & ~complete, "expected a comparison and a number before {}")
     items.tokens.refuse(side & np.isinf(items.values), "the side {} is not finite")
-    rows = Rows(numbered("R", int(ends.sum())), *algebra.sides(items.kinds[compare], items.values[side]))
+    rows = Rows(numbered("R", int(ends.sum())), *term_syntax.sides(items.kinds[compare], items.values[side]))
 
     left = ~(stops | side | compare)
     items, row_of = items[left], row_of[left]

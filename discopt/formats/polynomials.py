@@ -9,9 +9,9 @@ import numpy as np
 from discopt.expressions.circuit import Circuit
 from discopt.expressions.operations import Stage
 from discopt.expressions.ranges import Ranges
-from discopt.expressions.rows import Rows, offsets, spans
 from discopt.formats.text import CannotHold
-from discopt.lowering.program import Floats, Indices, Mask
+from discopt.numerics.rows import Rows, offsets, spans
+from discopt.program.program import Floats, Indices, Mask
 
 _MOST_FACTORS = 100_000_000  # Multiplying out can be exponential; this many take about 3 GB on the way.
 _HIGHEST_POWER = 16  # Past this, the coefficients of most powers no longer fit a double.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.lowering.program import Floats, Indices, Mask
+from discopt.program.program import Floats, Indices, Mask
 
 OBJECTIVE = -1
 """The row of the objective's terms."""

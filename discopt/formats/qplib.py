@@ -12,7 +12,7 @@ from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, co
 from discopt.formats.text import Source
 from discopt.formats.tokens import Tokens, without_comment_lines
 from discopt.formats.writing import Strings, numerals, quadratic, strings
-from discopt.lowering.program import Floats, Indices
+from discopt.program.program import Floats, Indices
 
 _TYPE = re.compile("[LDCQ][CBMIG][NBLDCQ]")
 _INFINITY = "1.79769313486232E+308"  # As in the library's own files.

@@ -10,13 +10,13 @@ import numpy as np
 from discopt.errors import ModelError
 from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.labels import Labels, MissingEntry
-from discopt.expressions.rows import Array
 from discopt.expressions.solution import Solution, Violation
 from discopt.expressions.variables import Variable
 from discopt.formats.native import document
-from discopt.formats.native.arrays import dump_variable, load_variables
 from discopt.formats.native.document import Field, plain_number
+from discopt.formats.native.records import dump_variable, load_variables
 from discopt.formats.text import PathLike, Source, write_atomically
+from discopt.numerics.rows import Array
 from discopt.result import Result, Status
 from discopt.search.history import Snapshot
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.expressions.rows import offsets, spans
-from discopt.lowering.program import Indices
+from discopt.numerics.rows import offsets, spans
+from discopt.program.program import Indices
 
 Keys = NDArray[np.uint64]
 

@@ -15,7 +15,7 @@ from discopt import limits
 from discopt.errors import FormatError
 from discopt.formats.scanning import split, split_compounds
 from discopt.formats.text import Source, quote
-from discopt.lowering.program import Floats, Indices, Mask
+from discopt.program.program import Floats, Indices, Mask
 
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 EXACT = 2**53

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from discopt.formats.problem import OBJECTIVE, Problem, Rows, Terms, merge, short_terms
 from discopt.formats.text import CannotHold
 from discopt.formats.tokens import EXACT
-from discopt.lowering.program import Floats, Indices
+from discopt.program.program import Floats, Indices
 
 Strings = NDArray[np.object_]
 

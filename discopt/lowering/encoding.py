@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from discopt.expressions.rows import Array, Rows, offsets, spans
 from discopt.expressions.variables import Variable, check_bits
+from discopt.numerics.rows import Array, Rows, offsets, spans
 
 
 class Encoding:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discopt.expressions.operations import Stage
-from discopt.expressions.rows import Array, Rows
-from discopt.lowering.domains import Domains
+from discopt.lowering.definedness import Domains
 from discopt.lowering.products import is_thin
 from discopt.lowering.sums import Sums
+from discopt.numerics.rows import Array, Rows
 
 Tree = tuple[Any, ...]
 """``(op, parameter, *children)``. `op` is a stage's, "add", "number", or "sum" for an argument."""

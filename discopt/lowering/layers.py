@@ -9,12 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from discopt.expressions.operations import Stage
-from discopt.expressions.rows import Array, Rows
-from discopt.lowering.domains import Domains
+from discopt.lowering.definedness import Domains
 from discopt.lowering.fusion import ARGUMENT, Fuser, Tree, is_product
-from discopt.lowering.network import Layer, Network, Wrapped
 from discopt.lowering.products import Terms, expand, worth_expanding
 from discopt.lowering.sums import Sums
+from discopt.numerics.rows import Array, Rows
+from discopt.program.network import Layer, Network, Wrapped
 
 _HINGE: Tree = ("max", None, ("number", 0.0), ARGUMENT)
 

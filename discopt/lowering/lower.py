@@ -11,16 +11,16 @@ from discopt.errors import ModelError
 from discopt.expressions.assignment import read_assignment
 from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
-from discopt.expressions.rows import Rows
 from discopt.expressions.solution import Solution, Violation
+from discopt.lowering.disguised import RowSet, linearise
 from discopt.lowering.encoding import Encoding
 from discopt.lowering.layers import LayerBuilder, split_constant
-from discopt.lowering.linearise import RowSet, linearise
-from discopt.lowering.program import Bits, Program
 from discopt.lowering.sums import Sums
+from discopt.numerics.rows import Rows
+from discopt.program.program import Bits, Program
 
 if TYPE_CHECKING:
-    from discopt.model import Model
+    from discopt.expressions.statement import Statement
 
 
 class Lowered:
@@ -60,7 +60,7 @@ class Lowered:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def lower(model: Model) -> Lowered:
+def lower(model: Statement) -> Lowered:
     return Lowered(model._checker(), -1 if model.sense == "maximize" else 1)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.expressions.rows import Array, Rows
+from discopt.numerics.rows import Array, Rows
 
 # Most coefficients that multiplying out may create, unless the factors themselves are about as large.
 _THIN_BUDGET = 40_000_000  # A factor of a few variables, as in x @ Q @ x: nothing is gained by keeping it.

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from discopt.expressions.forms import Forms
-from discopt.expressions.rows import Array, Rows, offsets
 from discopt.lowering.encoding import Encoding
-from discopt.lowering.network import Pairs
 from discopt.lowering.products import Expansion, Terms
+from discopt.numerics.rows import Array, Rows, offsets
+from discopt.program.network import Pairs
 
 
 class Sums:

@@ -8,8 +8,8 @@ from typing import Any
 import sympy
 
 from discopt.expressions.sympy_out import FUNCTIONS, number
-from discopt.lowering.formula import Formula
 from discopt.lowering.fusion import Tree
+from discopt.program.formula import Formula
 
 
 @lru_cache(maxsize=1024)

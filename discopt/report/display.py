@@ -12,7 +12,7 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from discopt.report.text import number, percent
+from discopt.report.summary import number, percent
 from discopt.search.tracker import relative_gap
 
 if TYPE_CHECKING:

@@ -10,12 +10,12 @@ from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from discopt._optional import require
 from discopt.errors import FormatError, NoSolutionError
 from discopt.expressions.labels import distinct
 from discopt.formats.names import element_names
 from discopt.formats.text import PathLike, check_writable, extension, write_atomically
-from discopt.report.text import why_no_solution
+from discopt.report.summary import why_no_solution
+from discopt.runtime.optional import require
 
 if TYPE_CHECKING:
     from discopt.expressions.solution import Solution, Violation

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from discopt._optional import require
 from discopt.errors import FormatError
 from discopt.formats.text import PathLike, check_writable, write_atomically
-from discopt.report.text import headline
+from discopt.report.summary import headline
+from discopt.runtime.optional import require
 
 if TYPE_CHECKING:
     from discopt.result import Result

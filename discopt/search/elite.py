@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt.lowering.program import Bits, Floats, Program
+from discopt.program.program import Bits, Floats, Program
 
 _SIZE = 16
 _HUGE = 1_000_000  # Nonzeros from which evaluating a runner-up costs more than it is worth.

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from discopt.lowering.program import Bits, Floats
+from discopt.program.program import Bits, Floats
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._compiling import compile_seconds
-from discopt.lowering.program import Bits, Floats, Indices
+from discopt.program.program import Bits, Floats, Indices
+from discopt.runtime.compiling import compile_seconds
 from discopt.search.history import Snapshot
 
 POOL_SIZE = 10

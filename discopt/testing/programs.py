@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from discopt.lowering.network import Layer, Network, Pairs, Wrapped
-from discopt.lowering.program import Floats, Program
+from discopt.program.network import Layer, Network, Pairs, Wrapped
+from discopt.program.program import Floats, Program
 
 
 def _numbers(seed: int, low: int, high: int, *shape: int) -> Floats:
@@ -71,7 +71,7 @@ def nested_formulas(nonlinear_row: bool = False) -> Program:
     """A knapsack, plus products, three logarithms, and a formula of two arguments that reads their sum."""
     import sympy
 
-    from discopt.lowering.formula import Formula
+    from discopt.program.formula import Formula
 
     u, v = sympy.symbols("u v", real=True)
     linear = np.vstack([np.zeros((2, 12)), _numbers(12, 0, 4, 3, 12), np.zeros((1, 12))])
@@ -97,7 +97,7 @@ def undefined_points() -> Program:
     """Minimise a sum of logarithms: the lowest values lie next to points where they are undefined."""
     import sympy
 
-    from discopt.lowering.formula import Formula
+    from discopt.program.formula import Formula
 
     u = sympy.Symbol("u", real=True)
     linear = np.vstack([np.zeros((1, 9)), np.kron(np.eye(3), [2, 3, 4])])

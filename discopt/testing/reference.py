@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit, softmax
 
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, PaperJob, Samples
-from discopt.lowering.program import Floats, Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Floats, Program
+from discopt.program.structure import Structure
 
 _NUDGE = 1e-5  # Central differences are then good to about 1e-9 on the kit's programs.
 

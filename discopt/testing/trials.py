@@ -6,7 +6,7 @@ import numpy as np
 
 from discopt.backends import Backend, DescentJob, Engine, PaperJob, Program, Run, Samples, SweepJob
 from discopt.backends.jobs import Singles
-from discopt.lowering.structure import find_structure
+from discopt.program.structure import find_structure
 
 Job = DescentJob | PaperJob | SweepJob
 STYLES = ("flip", "exchange", "focus")

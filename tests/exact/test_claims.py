@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from benchmarks.proofs import KINDS, audit, brute_force, check, random_program
-from discopt.lowering.presolve import presolve
-from discopt.lowering.program import Program
+from discopt.program.presolve import presolve
+from discopt.program.program import Program
 from discopt.search.exact.conflict import find_conflict
-from discopt.search.exact.finding import Finding, Hints
 from discopt.search.exact.prover import Prover
+from discopt.search.finding import Finding, Hints
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -8,8 +8,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from benchmarks import generators
 from discopt import Binary, Conga, Model, OneHot, models
 from discopt.lowering.lower import lower
-from discopt.lowering.presolve import presolve
-from discopt.lowering.program import Program
+from discopt.program.presolve import presolve
+from discopt.program.program import Program
 
 
 def highs_optimum(model):

@@ -8,7 +8,7 @@ import pytest
 from benchmarks.cuda_report import ARCHITECTURES, compile_for, every_operation
 from discopt.backends.cupy.formulas import print_formulas
 from discopt.backends.cupy.source import BLOCK_THREADS, KERNELS, RESIDENT_BLOCKS, kernel_source
-from discopt.lowering.tape import Op
+from discopt.program.tape import Op
 from tests.gpu.support import need
 
 REGISTERS_PER_PROCESSOR = 65536

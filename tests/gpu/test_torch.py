@@ -19,7 +19,7 @@ from discopt.backends.torch.device import Device
 from discopt.backends.torch.engine import TorchBackend, TorchEngine
 from discopt.backends.torch.paper import PaperTeam
 from discopt.backends.torch.sweeps import SweepTeam
-from discopt.lowering.structure import find_structure
+from discopt.program.structure import find_structure
 from discopt.testing import check_backend, programs, trials
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from discopt.lowering.formula import Formula
-from discopt.lowering.network import Layer, Network, Pairs
-from discopt.lowering.program import Program
+from discopt.program.formula import Formula
+from discopt.program.network import Layer, Network, Pairs
+from discopt.program.program import Program
 
 u, v = sympy.symbols("u v", real=True)
 

@@ -5,8 +5,8 @@ import pytest
 import sympy
 
 from discopt.errors import ModelError
-from discopt.lowering.formula import Formula
-from discopt.lowering.tape import array_rules
+from discopt.program.formula import Formula
+from discopt.program.tape import array_rules
 from tests.nonlinear.networks import PARTIAL, TOTAL, formula, torch_function, u, v
 
 MORE = [sympy.Abs(sympy.log(u**2)) * v, u**-3, (1 + u**2) ** -1.5, sympy.Max(u, v, u * v), sympy.exp(u) ** 7]

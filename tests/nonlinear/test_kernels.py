@@ -12,8 +12,8 @@ from discopt.backends.cpu.network.passes import backward, forward, linearise, ne
 from discopt.backends.cpu.network.sweeps import NetworkSweeps
 from discopt.backends.cpu.network.templates import pack_templates
 from discopt.backends.jobs import TEMPERATURE
-from discopt.lowering.network import Layer
-from discopt.lowering.structure import find_structure
+from discopt.program.network import Layer
+from discopt.program.structure import find_structure
 from tests.nonlinear.networks import PARTIAL, TOTAL, formula, random_program, torch_sums, u, v
 
 

@@ -11,8 +11,8 @@ from benchmarks.paper_reference import autograd_loop
 from discopt import Binary, Conga, Model, SettingsError, models
 from discopt.backends.jobs import Samples
 from discopt.backends.registry import create
-from discopt.lowering.program import Program
-from discopt.search.paper import next_mu_range, schedules
+from discopt.program.program import Program
+from discopt.search.conga.paper import next_mu_range, schedules
 from discopt.testing import trials
 
 each_backend = pytest.mark.parametrize("backend", ["cpu", "torch"])

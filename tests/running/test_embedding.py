@@ -13,10 +13,11 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 from benchmarks import generators
-from discopt import Conga, SettingsError, _machine
+from discopt import Conga, SettingsError
 from discopt.backends.cpu.engine import CpuBackend, CpuEngine
 from discopt.lowering.lower import lower
-from discopt.search import sizing
+from discopt.runtime import machine
+from discopt.search.conga import sizing
 
 SHORT = {"method": Conga(generations=4), "seed": 0}
 
@@ -130,8 +131,8 @@ def test_a_containers_limits_are_read(files, tmp_path, monkeypatch):
         path = tmp_path / ("" if name.startswith("proc") else "sys/fs/cgroup") / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
-    monkeypatch.setattr(_machine, "_ROOT", tmp_path)
-    assert (_machine.free_bytes(), _machine.usable_cores()) == (400, 1)
+    monkeypatch.setattr(machine, "_ROOT", tmp_path)
+    assert (machine.free_bytes(), machine.usable_cores()) == (400, 1)
 
 
 def test_jobs_are_sized_to_memory(monkeypatch):

@@ -8,8 +8,8 @@ from distributed import Client, LocalCluster
 
 from benchmarks import generators
 from discopt import BackendError, Conga, SettingsError
+from discopt.search.conga.population import Population
 from discopt.search.islands import coordinator, island
-from discopt.search.population import Population
 
 # One process runs these, one after another, so that they can share a cluster.
 pytestmark = pytest.mark.xdist_group("islands")

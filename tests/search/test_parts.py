@@ -7,11 +7,11 @@ from benchmarks import generators
 from benchmarks.invariance import rewritten
 from discopt.backends.jobs import Samples
 from discopt.lowering.lower import lower
-from discopt.lowering.program import Program
-from discopt.lowering.structure import find_structure
-from discopt.search.crossing import Crossing
+from discopt.program.program import Program
+from discopt.program.structure import find_structure
+from discopt.search.conga.crossing import Crossing
+from discopt.search.conga.genes import GenePool
 from discopt.search.elite import Elite
-from discopt.search.genes import GenePool
 
 
 @pytest.mark.parametrize(

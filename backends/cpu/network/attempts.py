@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.cpu import noise
 from discopt.backends.cpu.arrays import BEST_VALUE, Array
 from discopt.backends.cpu.lane_math import log
@@ -44,6 +43,7 @@ from discopt.backends.cpu.network.trial import (
     step_of,
 )
 from discopt.backends.jobs import PULL, TEMPERATURE
+from discopt.runtime.jit import inlined, kernel
 
 EVERY_LANE = 2**LANES - 1
 

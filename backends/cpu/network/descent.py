@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.contract import Run
 from discopt.backends.cpu.arrays import Array, keep_best
 from discopt.backends.cpu.descent import MU, RHO, Descent, Problem, Team, advance, build_step, project, sample
@@ -39,8 +38,9 @@ from discopt.backends.cpu.network.passes import (
 from discopt.backends.cpu.network.tables import Table, table
 from discopt.backends.cpu.timing import calls
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob
-from discopt.lowering.program import Program
-from discopt.lowering.structure import Structure
+from discopt.program.program import Program
+from discopt.program.structure import Structure
+from discopt.runtime.jit import inlined, kernel
 
 _STEEPEST = 1e6  # No step moves a logit further, so a pole cannot overflow float32.
 _DRIFT, _CURVATURE, _PEAK = range(3)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.lanes import Vector, absolute, floor, lanes, maximum, minimum, reinterpret, where
+from discopt.runtime.jit import inlined
 
 # Each constant is split so that its high part times a whole number is exact.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.arrays import Array, keep_best
 from discopt.backends.cpu.lanes import Vector, lanes, load, maximum, minimum, store, where
 from discopt.backends.cpu.network.layout import Layout
@@ -17,6 +16,7 @@ from discopt.backends.cpu.network.passes import Point, add_to
 from discopt.backends.cpu.network.tables import Table
 from discopt.backends.cpu.network.trial import Journal
 from discopt.backends.jobs import DECAY, RISE, WEIGHT_RANGE
+from discopt.runtime.jit import inlined
 
 STATUS_ROWS = 8
 BROKEN, VIOLATION, PICKED, PICKED_SCORE = range(4, STATUS_ROWS)

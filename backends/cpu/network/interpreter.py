@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.cpu.lanes import Vector, absolute, lanes, load, maximum, minimum, sqrt, store, where
 from discopt.backends.cpu.network.elementary import exp, log, power, tanh, wave
-from discopt.lowering.tape import Op
+from discopt.program.tape import Op
+from discopt.runtime.jit import inlined, kernel
 
 BATCH = 16
 """Two kilobytes a slot: the tape of a typical template stays in the first-level cache."""

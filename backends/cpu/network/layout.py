@@ -14,8 +14,8 @@ from scipy import sparse
 
 from discopt.backends.cpu.network.tables import Table, starts_of, table
 from discopt.backends.cpu.network.templates import pack_templates
-from discopt.lowering.network import Network, Pairs
-from discopt.lowering.program import Floats, Indices, Program
+from discopt.program.network import Network, Pairs
+from discopt.program.program import Floats, Indices, Program
 
 _EXACT_BITS = 50  # Of float64's 53, leaving room for halving and for the rounding itself.
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt._jit import inlined
 from discopt.backends.cpu.arrays import Array
 from discopt.backends.cpu.lanes import LANES, Vector, bits_mask, lane, lanes, load, mask_bits, where
 from discopt.backends.cpu.network.attempts import EVERY_LANE, Walk, draw
@@ -12,6 +11,7 @@ from discopt.backends.cpu.network.energy import PICKED, Energy
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.neighbourhood import Neighbourhood
 from discopt.backends.cpu.network.passes import Point
+from discopt.runtime.jit import inlined
 
 LONGEST_MOVE = 4 * LANES
 """An exchange flips four variables in each lane; a number has fewer digits than this."""

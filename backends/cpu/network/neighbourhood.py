@@ -10,8 +10,8 @@ from scipy import sparse
 from discopt.backends.cpu.arrays import Array, unsigned
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.tables import starts_of
-from discopt.lowering.program import Indices, Mask
-from discopt.lowering.structure import Structure
+from discopt.program.program import Indices, Mask
+from discopt.program.structure import Structure
 
 
 class Neighbourhood(NamedTuple):

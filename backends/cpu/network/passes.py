@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt._jit import inlined, kernel
 from discopt.backends.cpu.lanes import (
     Vector,
     absolute,
@@ -23,7 +22,8 @@ from discopt.backends.cpu.lanes import (
 )
 from discopt.backends.cpu.network.interpreter import BATCH, run_tape, shortfall
 from discopt.backends.cpu.network.layout import Layout
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
+from discopt.runtime.jit import inlined, kernel
 
 UNDEFINED = 2.0**960
 """An undefined term is stored as this times its *fault*: 1, plus how far outside the domain it lies."""

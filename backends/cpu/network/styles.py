@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from discopt._jit import inlined, kernel
 from discopt.backends.cpu.arrays import Array
 from discopt.backends.cpu.lanes import bits_mask, floor, lanes, load, store, where
 from discopt.backends.cpu.network import moves
@@ -30,6 +29,7 @@ from discopt.backends.cpu.network.neighbourhood import Neighbourhood
 from discopt.backends.cpu.network.passes import forward
 from discopt.backends.cpu.timing import Stretch, stage_at
 from discopt.backends.jobs import PULL, TEMPERATURE
+from discopt.runtime.jit import inlined, kernel
 
 STYLES = ("flip", "exchange", "focus")
 _FLIP, _EXCHANGE, _FOCUS = range(3)

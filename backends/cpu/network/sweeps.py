@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt._tolerance import ROUNDING
 from discopt.backends.contract import Run
 from discopt.backends.cpu.arrays import Array, pack, to_lanes, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
@@ -23,8 +22,9 @@ from discopt.backends.cpu.network.tables import table
 from discopt.backends.cpu.network.trial import new_journal
 from discopt.backends.cpu.timing import now, stretches
 from discopt.backends.jobs import Samples, SweepJob
-from discopt.lowering.program import Bits, Floats, Program
-from discopt.lowering.structure import Structure
+from discopt.numerics.rounding import ROUNDING
+from discopt.program.program import Bits, Floats, Program
+from discopt.program.structure import Structure
 
 _SURVEYED = 512  # Flips that are tried to learn how much the objective and each non-linear row move.
 _TRIAL_WORK = 30  # A trial's fixed cost, in nonzeros.

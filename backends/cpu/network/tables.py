@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.lowering.program import Indices
+from discopt.program.program import Indices
 
 Table = NDArray[Any]
 """A record array. Indices are unsigned, which spares the kernels a test for negative ones."""

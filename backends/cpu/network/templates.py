@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from discopt.backends.cpu.network.interpreter import BATCH
 from discopt.backends.cpu.network.tables import Table
 from discopt.errors import BackendError
-from discopt.lowering.network import Layer, Wrapped
-from discopt.lowering.program import Floats
-from discopt.lowering.tape import Op, Tape
+from discopt.program.network import Layer, Wrapped
+from discopt.program.program import Floats
+from discopt.program.tape import Op, Tape
 
 GENERAL, SQUARE, HINGE, ABSOLUTE = range(4)
 """A layer's `shape`: any template, or ``u ** 2``, ``max(0, u)`` or ``abs(u)``, which need no tape."""

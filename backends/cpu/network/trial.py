@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt._jit import inlined
 from discopt.backends.cpu.lanes import (
     Vector,
     absolute,
@@ -37,7 +36,8 @@ from discopt.backends.cpu.network.passes import (
     worth,
 )
 from discopt.backends.cpu.network.templates import GENERAL, HINGE, SQUARE
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
+from discopt.runtime.jit import inlined
 
 _CANCELLED = 1e-13  # A fed sum that falls to this share of what it was holds only rounding: it is 0.
 

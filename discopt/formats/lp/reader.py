@@ -7,19 +7,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from discopt.expressions.rows import spans
-from discopt.formats import algebra
-from discopt.formats.algebra import CLOSE, COLON, NAME, OPEN, OTHER, POWER, SLASH, STOP, TIMES, VALUE, Items
+from discopt.formats import term_syntax
 from discopt.formats.domains import integral
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms
+from discopt.formats.term_syntax import (
+    CLOSE,
+    COLON,
+    NAME,
+    OPEN,
+    OTHER,
+    POWER,
+    SLASH,
+    STOP,
+    TIMES,
+    VALUE,
+    Items,
+)
 from discopt.formats.text import Source
 from discopt.formats.tokens import NUMBER, Tokens, changes, shifted
-from discopt.lowering.program import Floats, Indices, Mask
+from discopt.numerics.rows import spans
+from discopt.program.program import Floats, Indices, Mask
 
 _LETTER = r"[^\s+\-*^<>=:\[\]]"
 # A name may hold a bracketed index, as in Gurobi's x[0,1].
 _NAME = rf"(?![0-9./,;]){_LETTER}+(?:\[[^\s\[\]]*\]{_LETTER}*)*"
-_TOKEN = rf"{_NAME}|{NUMBER}|{algebra.COMPARISON}|->"
+_TOKEN = rf"{_NAME}|{NUMBER}|{term_syntax.COMPARISON}|->"
 
 _SPELLINGS = {
     "minimize": "minimize, minimise, minimum, min",
@@ -41,7 +53,7 @@ def read(source: Source) -> Problem:
     if "\\" in text:
         text = re.sub(r"\\.*", "", text)
     tokens = Tokens.scan(source, text.replace(":", " : "), _TOKEN)
-    kinds = algebra.kinds_of(tokens)
+    kinds = term_syntax.kinds_of(tokens)
     sense, sections = _sections(tokens, kinds)
     if (kinds >= STOP).any():
         tokens.refuse(tokens.codes({"->": 1}) > 0, "indicator constraints ({}) are not supported; write rows")
@@ -74,7 +86,7 @@ def _sections(tokens: Tokens, kinds: Indices) -> tuple[str, dict[str, list[tuple
             kind = _SECTION_OF.get(" ".join(tokens[first:end].strings()).lower())
             if kind and tokens.lines[end - 1] == tokens.lines[first]:
                 # Before a comparison, as before a colon, such a word is a name.
-                if end == len(tokens) or not algebra.LESS <= kinds[end] <= algebra.EQUAL:
+                if end == len(tokens) or not term_syntax.LESS <= kinds[end] <= term_syntax.EQUAL:
                     heads.append((kind, first, end))
                 break
     if len(tokens) and (not heads or heads[0][1] > 0 or heads[0][0] not in ("minimize", "maximize")):
@@ -119,10 +131,10 @@ def _rows(items: Items) -> tuple[Items, Indices, Rows]:
     if starts[-1] < len(items):
         raise tokens.error(starts[-1], "the row that starts with {} has no comparison with a number")
 
-    lower, upper = algebra.sides(kinds[ends - 2], items.values[ends - 1])
-    same_way = (kinds[opening] == kinds[ends[ranged] - 2]) & (kinds[opening] != algebra.EQUAL)
+    lower, upper = term_syntax.sides(kinds[ends - 2], items.values[ends - 1])
+    same_way = (kinds[opening] == kinds[ends[ranged] - 2]) & (kinds[opening] != term_syntax.EQUAL)
     tokens[opening].refuse(~same_way, "a range needs <= twice or >= twice, but has {}")
-    for kind, side in ((algebra.LESS, lower), (algebra.GREATER, upper)):
+    for kind, side in ((term_syntax.LESS, lower), (term_syntax.GREATER, upper)):
         side[ranged[kinds[opening] == kind]] = items.values[opening[kinds[opening] == kind] - 1]
     tokens[ends - 1].refuse((lower == np.inf) | (upper == -np.inf), "nothing can meet this infinite side")
     bodies[ranged] += 2
@@ -153,7 +165,7 @@ def _terms(items: Items, rows: Indices, names: Tokens) -> list[Terms]:
 def _without_operators(items: Items, rows: Indices, starts: Mask) -> tuple[Items, Indices, Mask, Mask]:
     """Resolve ``[ ... ] / 2``, ``*`` and ``^ 2``; the last array marks the names that follow a ``*``."""
     kinds, tokens = items.kinds, items.tokens
-    misplaced = (kinds >= algebra.LESS) & (kinds <= COLON)
+    misplaced = (kinds >= term_syntax.LESS) & (kinds <= COLON)
     tokens.refuse(misplaced, "unexpected {}; a heading, or the end of the row before, may be missing")
     before, after = shifted(kinds, -1, OTHER), np.where(shifted(starts, 1, True), OTHER, shifted(kinds, 1))
     operand = shifted(items.values, 1)
@@ -198,7 +210,7 @@ def _bounds(items: Items) -> tuple[Tokens, Floats, Floats]:
     lower, upper = np.where(freed, -np.inf, np.nan), np.where(freed, np.inf, np.nan)
     for found, step, below, above in ((left, -1, upper, lower), (right, 1, lower, upper)):
         at = np.flatnonzero(found)
-        for side, excluded in ((below, algebra.LESS), (above, algebra.GREATER)):
+        for side, excluded in ((below, term_syntax.LESS), (above, term_syntax.GREATER)):
             sets = at[kinds[at + step] != excluded]
             side[sets] = values[sets + 2 * step]
     return items.tokens[name], lower[name], upper[name]

@@ -11,7 +11,7 @@ from discopt import limits
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, by_degree, constants, numbered
 from discopt.formats.text import Source, extension
 from discopt.formats.tokens import EXACT, Tokens, changes, shifted, without_comment_lines
-from discopt.lowering.program import Floats, Mask
+from discopt.program.program import Floats, Mask
 
 # What the format cannot say of a model, discopt's writer keeps in a first comment.
 _NOTE = re.compile(

@@ -20,7 +20,7 @@ from discopt.formats.writing import (
     strings,
     without_constants,
 )
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
 
 _MOST_REPEATS = 100  # CNF has no weights, so a clause is repeated; past this, WCNF is the format to use.
 _MOST_BALANCED = 20_000  # Pairs for which the search for clauses without an offset still takes moments.

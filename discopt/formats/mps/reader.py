@@ -12,7 +12,7 @@ from discopt.formats.domains import integral
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, constants
 from discopt.formats.text import Source
 from discopt.formats.tokens import Tokens, changes
-from discopt.lowering.program import Floats, Indices, Mask
+from discopt.program.program import Floats, Indices, Mask
 
 _ROW_SECTIONS = ("rows", "lazycons", "usercuts")
 _QUADRATIC = ("quadobj", "qmatrix", "qsection", "qcmatrix")

@@ -12,7 +12,7 @@ from discopt.formats.problem import OBJECTIVE, Columns, Problem, Terms, join, nu
 from discopt.formats.text import CannotHold
 from discopt.formats.tokens import changes
 from discopt.formats.writing import Strings, numerals, one_sided, quadratic, strings
-from discopt.lowering.program import Floats
+from discopt.program.program import Floats
 
 _RESERVED = {*SECTIONS, "obj", "bnd", "marker", "max", "min"}
 _NAME_WIDTH, _NUMBER_WIDTH = 8, 12

@@ -13,8 +13,8 @@ import numpy as np
 
 from discopt.errors import FormatError
 from discopt.expressions.coefficients import EXACT_BELOW, as_array
-from discopt.expressions.rows import Array
 from discopt.formats.text import Source, quote
+from discopt.numerics.rows import Array
 
 VERSION = 1
 """Raised whenever an older reader would misunderstand a file. Every earlier version stays readable."""

@@ -15,13 +15,13 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import linear_map
 from discopt.expressions.operands import constant
 from discopt.expressions.operations import Stage
-from discopt.expressions.rows import Array, Rows, check_nonzeros, offsets
 from discopt.expressions.shaping import join, pick
 from discopt.formats.native import document
-from discopt.formats.native.arrays import dump_shape, dump_variable, load_shape, load_variables
 from discopt.formats.native.document import Field, plain_numbers
+from discopt.formats.native.records import dump_shape, dump_variable, load_shape, load_variables
 from discopt.formats.text import CannotHold, Source
 from discopt.model import Model
+from discopt.numerics.rows import Array, Rows, check_nonzeros, offsets
 
 # A step's name in files, which is fixed for good: its operation here, and its number of arguments.
 _FUNCTIONS: dict[str, tuple[str, int | None]] = {

@@ -1,6 +1,6 @@
 """dimod's models in discopt, and discopt as one of dimod's samplers."""
 
-from discopt._optional import require as _require
+from discopt.runtime.optional import require as _require
 
 _require("dimod", "discopt.interop.dimod")
 

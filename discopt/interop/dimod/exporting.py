@@ -14,8 +14,8 @@ from discopt.formats.extract import extract
 from discopt.formats.problem import OBJECTIVE, Problem, Terms, join, short_terms
 from discopt.formats.text import CannotHold
 from discopt.interop.dimod.importing import labels_of
-from discopt.lowering.program import Mask
 from discopt.model import Model
+from discopt.program.program import Mask
 
 
 def to_bqm(model: Model) -> Any:

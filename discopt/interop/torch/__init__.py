@@ -1,6 +1,6 @@
 """The paper's tools for your own torch code: discrete layers with gradients, and constrained optimisers."""
 
-from discopt._optional import require as _require
+from discopt.runtime.optional import require as _require
 
 _require("torch", "discopt.interop.torch")
 

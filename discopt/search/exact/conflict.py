@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from discopt.lowering.presolve import presolve
-from discopt.lowering.presolve.rows import keep_rows
-from discopt.lowering.program import Indices, Program
-from discopt.search.exact.finding import Hints, Stop
+from discopt.program.presolve import presolve
+from discopt.program.presolve.row_passes import keep_rows
+from discopt.program.program import Indices, Program
 from discopt.search.exact.prover import Prover
+from discopt.search.finding import Hints, Stop
 
 _WORK = 3.0  # Estimated seconds for the whole search, so that it ends even with no time limit.
 _STEP, _STEPS = 0.02, 8  # A set of rows that is not settled in this many estimated seconds is kept.

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from discopt.lowering.presolve.propagation import FREE
-from discopt.lowering.presolve.units import with_data
-from discopt.lowering.program import Bits, Floats, Mask
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
+from discopt.numerics.csr import with_data
+from discopt.program.milp import Milp
+from discopt.program.presolve.propagation import FREE
+from discopt.program.program import Bits, Floats, Mask
+from discopt.search.budget import Budget
 from discopt.search.exact.highs import Highs, least_seconds
-from discopt.search.exact.milp import Milp
-from discopt.search.exact.situation import Bid, Situation
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
+from discopt.search.finding import Finding
+from discopt.search.situation import Bid, Situation
 
 _FIRST_SIZE, _LEAST_SIZE = 30.0, 5.0
 _GROWTH, _SHRINKAGE = 1.06, 0.88  # So about two cores in three are solved to the end.

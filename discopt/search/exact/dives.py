@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from discopt.lowering.presolve.units import activity_range, with_data
-from discopt.lowering.program import Floats
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
-from discopt.search.exact.milp import Milp
-from discopt.search.exact.situation import Bid, Situation
+from discopt.numerics.csr import activity_range, with_data
+from discopt.program.milp import Milp
+from discopt.program.program import Floats
+from discopt.search.budget import Budget
+from discopt.search.finding import Finding
+from discopt.search.situation import Bid, Situation
 
 _DIVE_SECONDS = 5e-9  # For each entry visited.
 _DIVE_PASSES = 30  # A dive may backtrack until it has visited the model this often.

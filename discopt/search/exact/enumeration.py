@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from discopt.lowering.program import Bits, Floats, Indices, Program
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
-from discopt.search.exact.ledger import Ledger
+from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.search.budget import Budget
+from discopt.search.finding import Finding
+from discopt.search.ledger import Ledger
 
 _MOST_VARIABLES = 40
 _BLOCK = 1 << 18  # Numbers held at once: a few milliseconds' work.

@@ -13,13 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from discopt.lowering.presolve.propagation import FREE
-from discopt.lowering.presolve.units import is_whole, per_row, unit_of
-from discopt.lowering.program import Bits, Floats
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
-from discopt.search.exact.ledger import Ledger
-from discopt.search.exact.milp import Milp
+from discopt.numerics.csr import per_row
+from discopt.numerics.rounding import is_whole
+from discopt.program.milp import Milp
+from discopt.program.presolve.propagation import FREE
+from discopt.program.presolve.whole_rows import unit_of
+from discopt.program.program import Bits, Floats
+from discopt.search.budget import Budget
+from discopt.search.finding import Finding
+from discopt.search.ledger import Ledger
 
 _log = logging.getLogger("discopt.exact")
 

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from discopt.search.exact.budget import Budget
+from discopt.program.milp import Milp
+from discopt.search.budget import Budget
+from discopt.search.exact.beam import Knapsack
 from discopt.search.exact.enumeration import Enumeration
-from discopt.search.exact.finding import Finding, Stop
 from discopt.search.exact.highs import Highs, least_seconds
-from discopt.search.exact.knapsack import Knapsack
-from discopt.search.exact.milp import Milp
-from discopt.search.exact.situation import Bid, Situation
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
+from discopt.search.finding import Finding, Stop
+from discopt.search.situation import Bid, Situation
 
 _RETRY = 3  # A method that cannot be resumed gets this many times longer on each attempt.
 _LONGEST_ENUMERATION = 20.0  # Seconds.

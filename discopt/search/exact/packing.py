@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
-from discopt.lowering.presolve.units import per_row
-from discopt.lowering.program import Bits, Floats, Indices, Mask
-from discopt.search.exact.milp import Milp
+from discopt.numerics.csr import per_row
+from discopt.program.milp import Milp
+from discopt.program.program import Bits, Floats, Indices, Mask
+from discopt.runtime.jit import inlined, kernel
 
 _MOST_CELLS = 4_000_000  # In one knapsack's table.
 _MOMENTUM = 0.6  # Damps the zigzag of plain subgradient steps.

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from discopt.lowering.program import Program
-from discopt.search.exact.budget import Budget
+from discopt.program.program import Program
+from discopt.search.budget import Budget
 from discopt.search.exact.cores import Cores
 from discopt.search.exact.dives import Dive, Greedy
-from discopt.search.exact.finding import Finding, Hints, Stop
 from discopt.search.exact.methods import Enumerate, OneRow, Relax, WholeHighs, WholeTree
 from discopt.search.exact.repacking import Repack
-from discopt.search.exact.situation import Bid, Method, Situation
+from discopt.search.finding import Finding, Hints, Stop
+from discopt.search.situation import Bid, Method, Situation
 
 _INSTANT = 1e-4  # Seconds of enumeration that beat even the dynamic program.
 _OPENING = 0.04  # Seconds that the opening may give to one method.

@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from discopt._tolerance import ROUNDING
-from discopt.lowering.program import Floats, Indices
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
+from discopt.numerics.rounding import ROUNDING
+from discopt.program.program import Floats, Indices
+from discopt.search.budget import Budget
 from discopt.search.exact.packing import Packing, ascend, dive, find_packing
-from discopt.search.exact.situation import Bid, Situation
+from discopt.search.finding import Finding
+from discopt.search.situation import Bid, Situation
 
 _CELL_SECONDS = 2e-10
 _DIVE_WORK = 250_000_000  # Cells, about 50 ms.

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined
-from discopt.lowering.presolve.propagation import FREE, Compressed, Domain
-from discopt.lowering.program import Floats, Indices
+from discopt.program.presolve.propagation import FREE, Compressed, Domain
+from discopt.program.program import Floats, Indices
+from discopt.runtime.jit import inlined
 
 FEASIBLE = 1e-9
 """A basic variable this close to its bounds is within them; rows are scaled to unit size."""

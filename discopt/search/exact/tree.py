@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt._jit import inlined, kernel
-from discopt.lowering.presolve.propagation import FREE, Compressed, Domain
-from discopt.lowering.presolve.units import activity_range, per_row, with_data
-from discopt.lowering.program import Bits, Floats, Indices
-from discopt.search.exact.bounds import EPSILON
-from discopt.search.exact.budget import Budget
-from discopt.search.exact.finding import Finding
-from discopt.search.exact.ledger import Ledger
-from discopt.search.exact.milp import Milp
+from discopt.numerics.csr import activity_range, per_row, with_data
+from discopt.program.bounds import EPSILON
+from discopt.program.milp import Milp
+from discopt.program.presolve.propagation import FREE, Compressed, Domain
+from discopt.program.program import Bits, Floats, Indices
+from discopt.runtime.jit import inlined, kernel
+from discopt.search.budget import Budget
 from discopt.search.exact.tableau import OPTIMAL, Problem, Tableau, certify, fix, optimise
+from discopt.search.finding import Finding
+from discopt.search.ledger import Ledger
 
 _MOST_CELLS = 60_000  # A larger tableau leaves the cache, and sparse methods win.
 _MEMORY = 1 << 22  # Cells for all levels together: 32 MB, of which little is ever touched.

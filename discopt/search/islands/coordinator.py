@@ -14,12 +14,12 @@ from numpy.typing import NDArray
 from discopt.backends.contract import Backend
 from discopt.backends.jobs import Samples
 from discopt.errors import BackendError, DiscoptError
-from discopt.search.conga import Search
 from discopt.search.elite import Elite
-from discopt.search.exact.finding import Finding
+from discopt.search.finding import Finding
 from discopt.search.islands.courier import Census, Courier, Reply
 from discopt.search.islands.messages import Charter, News, Visit, name_of, packed, unpacked
 from discopt.search.memory import Memory
+from discopt.search.search import Search
 
 _log = logging.getLogger("discopt.cluster")
 

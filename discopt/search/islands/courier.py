@@ -11,8 +11,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from discopt._optional import require
 from discopt.errors import BackendError, SettingsError
+from discopt.runtime.optional import require
 from discopt.search.islands.messages import Charter, News, Visit
 
 _log = logging.getLogger("discopt.cluster")

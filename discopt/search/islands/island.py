@@ -13,11 +13,11 @@ import numpy as np
 from distributed import get_worker
 
 from discopt.backends.registry import resolve
-from discopt.lowering.program import Bits
-from discopt.search.conga import Search
-from discopt.search.genes import best_records
+from discopt.program.program import Bits
+from discopt.search.conga.genes import best_records
 from discopt.search.islands.messages import Charter, News, Visit, name_of, packed, unpacked
 from discopt.search.memory import Memory
+from discopt.search.search import Search
 from discopt.search.tracker import Goal, Tracker
 
 _LEASE_SECONDS = 30.0  # Unvisited for this long, an island takes its coordinator for dead and ends.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from discopt.backends.contract import Backend
-from discopt.lowering.program import Program
+from discopt.program.program import Program
 from discopt.search.history import Snapshot
 from discopt.search.memory import Memory
 from discopt.search.settings import Conga

@@ -1,0 +1,89 @@
+"""`Formula`: a SymPy template, with its derivatives, printed to tapes that every backend can run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy
+from numpy.typing import ArrayLike
+
+from discopt.program.intervals import INTERVAL_RULES
+from discopt.program.program import Floats
+from discopt.program.tape import Tape, array_rules
+from discopt.program.tape_printer import TapePrinter
+
+_NUMPY_RULES = array_rules(np)
+
+
+class _RealAbs(sympy.Function):
+    """SymPy's own `Abs` allows for a complex ``log(u)``, and differentiates to real and imaginary parts."""
+
+    def fdiff(self, argindex: int = 1) -> Any:
+        return sympy.sign(self.args[0], evaluate=False)
+
+
+class Formula:
+    """A real function of a few symbols. The value is computed as written, so its domain never widens.
+
+    >>> u = sympy.Symbol("u", real=True)
+    >>> formula = Formula(sympy.log(u), [u])
+    >>> formula.evaluate([[1.0, 0.0]]).tolist(), formula.gradient
+    ([0.0, nan], (1/u,))
+    """
+
+    def __init__(self, expression: Any, symbols: Iterable[Any]) -> None:
+        self.expression = sympy.sympify(expression, strict=True)
+        self.symbols = tuple(symbols)
+        printer = TapePrinter(self.symbols)
+        self.tape = printer.tape([printer.slot(self.expression)])
+        """Its one output is the value."""
+
+    @cached_property
+    def gradient(self) -> tuple[Any, ...]:
+        """The derivative by each symbol. At a kink it is the mean of the two sides; jumps are ignored."""
+        real = self.expression.replace(sympy.re, lambda part: part).replace(sympy.Abs, _RealAbs)
+        slopes = (real.diff(symbol) for symbol in self.symbols)
+        return tuple(
+            slope.replace(_RealAbs, lambda part: sympy.Abs(part, evaluate=False)) for slope in slopes
+        )
+
+    @cached_property
+    def gradient_tape(self) -> Tape:
+        """Its outputs are the value, then the derivative by each symbol, which may be NaN on its own."""
+        printer = TapePrinter(self.symbols)
+        value = printer.slot(self.expression)
+        shared, slopes = sympy.cse(list(self.gradient), sympy.numbered_symbols(cls=sympy.Dummy, real=True))
+        for symbol, expression in shared:
+            printer.define(symbol, expression)
+        return printer.tape([value, *map(printer.slot, slopes)])
+
+    def evaluate(self, arguments: ArrayLike) -> Floats:
+        """[arity, ...] -> [...], NaN where undefined or not finite."""
+        columns = np.asarray(arguments, dtype=np.float64)
+        with np.errstate(all="ignore"):
+            (value,) = self.tape.run(columns, _NUMPY_RULES)
+        return np.where(np.isfinite(value), np.broadcast_to(value, columns.shape[1:]), np.nan)
+
+    def bounds(self, low: ArrayLike, high: ArrayLike) -> tuple[Floats, Floats]:
+        """For a box [arity, ...], limits [...] on the value at its defined points; possibly infinite."""
+        sides = np.asarray(low, dtype=np.float64), np.asarray(high, dtype=np.float64)
+        with np.errstate(all="ignore"):
+            ((least, most),) = self.tape.run(list(zip(*sides, strict=True)), INTERVAL_RULES)
+        zeros = np.zeros(sides[0].shape[1:])
+        return least + zeros, most + zeros
+
+    @property
+    def _key(self) -> tuple[Any, ...]:
+        return self.tape.arity, self.tape.steps.tobytes(), self.tape.constants.tobytes(), self.tape.outputs
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Formula) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return f"Formula({self.expression}, {self.symbols})"

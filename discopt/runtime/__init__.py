@@ -1,0 +1,1 @@
+"""Compiling and caching kernels, clocks, threads, the machine and optional imports."""
