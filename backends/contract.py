@@ -38,6 +38,10 @@ class Engine(ABC):
         """Agents in one sweep job of this style, or 0 if the style does not suit the program."""
         return self._host.team_for(style)
 
+    def on_device(self, kind: str) -> bool:
+        """Whether jobs of this kind, "descent" or a style of sweep, are its own work and not the host's."""
+        return kind == "descent" or type(self).sweep is not Engine.sweep
+
     def overhead(self, kind: str, moves: float) -> float:
         """Rough seconds that an epoch, or a sweep of that many moves, takes beyond the `cpu` kernels'."""
         return 0.0

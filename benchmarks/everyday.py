@@ -14,7 +14,7 @@ from benchmarks.large_models import PEERS, Packing
 from benchmarks.publish import run_sections, table
 from discopt import Binary, Model, OneHot
 from discopt.lowering.lower import lower
-from discopt.search.exact.linearise import linearise
+from discopt.program.linearise import linearise
 
 SECONDS = 5.0
 PUZZLE = "800000000003600000070090200050007000000045700000100030001000068008500010090000400"

@@ -25,9 +25,9 @@ _SAVING = """
 import logging, sys
 from benchmarks.generators import maxcut
 from discopt import checkpointing
-from discopt.search import search
+from discopt.search import dispatch
 
-checkpointing._GAIN_SECONDS = checkpointing._QUIET_SECONDS = search._POLL_SECONDS = 0.0
+checkpointing._GAIN_SECONDS = checkpointing._QUIET_SECONDS = dispatch._POLL_SECONDS = 0.0
 checkpointing._SAVING_SHARE = 1.0  # So that many kills land in the middle of a save.
 logging.basicConfig(level=logging.DEBUG, handlers=[logging.NullHandler()])
 logging.getLogger("discopt").addHandler(logging.StreamHandler(sys.stdout))

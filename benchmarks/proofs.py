@@ -22,15 +22,18 @@ from benchmarks.publish import publish, table
 from discopt.program.network import Layer, Network, Pairs
 from discopt.program.presolve import presolve
 from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.runtime.stopping import never
 from discopt.search.budget import Budget
-from discopt.search.exact.conflict import find_conflict
+from discopt.search.conflict import find_conflict
 from discopt.search.exact.cores import Cores
 from discopt.search.exact.dives import Dive
-from discopt.search.exact.methods import OneRow, Relax, WholeHighs, WholeTree, never
-from discopt.search.exact.prover import Prover
+from discopt.search.exact.one_row import OneRow
 from discopt.search.exact.repacking import Repack
+from discopt.search.exact.whole import Relax, WholeHighs, WholeTree
 from discopt.search.finding import Finding, Hints
-from discopt.search.situation import Method, Situation
+from discopt.search.operator import Operator
+from discopt.search.serial import settle
+from discopt.search.situation import Situation
 
 KINDS = ("linear", "knapsack", "scaled", "huge", "sparse", "packing", "quadratic", "kinked", "smooth")
 
@@ -185,25 +188,21 @@ def _presolve_then_brute_force(program: Program, seed: int) -> Iterator[Finding]
 
 def _prover(exact: bool) -> Callable[[Program, int], Iterator[Finding]]:
     def run(program: Program, seed: int) -> Iterator[Finding]:
-        random, prover = np.random.default_rng(seed), Prover(program, exact, reproducible=True)
-        yield from prover.opening(never)
+        situation, random = Situation(program, seed), np.random.default_rng(seed)
         multipliers = random.standard_normal(program.row_count) / program.row_scale
-        hints = Hints(
-            np.zeros((0, program.size), np.uint8), None, random.normal(size=program.size), multipliers
-        )
-        yield from prover.step(hints, 0.003, seed, never)
+        situation.hints = Hints(situation.hints.elite, None, random.normal(size=program.size), multipliers)
+        yield from settle(situation, 0.02, never, exact)
 
     return run
 
 
-def _alone(*kinds: Callable[[Situation], Method]) -> Callable[[Program, int], Iterator[Finding]]:
+def _alone(*kinds: type[Operator]) -> Callable[[Program, int], Iterator[Finding]]:
     def run(program: Program, seed: int) -> Iterator[Finding]:
-        situation = Situation(program)
-        situation.random = np.random.default_rng(seed)
+        situation = Situation(program, seed)
         for kind in kinds[seed // len(KINDS) % 2 if kinds[0] is Dive else 0 :]:  # With a cutoff, or without.
-            method = kind(situation)
-            if not situation.ledger.closed and method.bid() is not None:
-                yield from method.run(Budget(0.003 if kind in (Cores, Repack) else 5, never, True))
+            operator = kind(situation)
+            if not situation.ledger.closed and operator.suits() and operator.bid() is not None:
+                yield from operator.run(Budget(0.003 if kind in (Cores, Repack) else 5, never, True))
 
     return run
 

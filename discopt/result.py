@@ -12,7 +12,7 @@ from discopt.search.tracker import relative_gap
 if TYPE_CHECKING:
     from discopt.expressions.solution import Solution, Violation
     from discopt.formats.text import PathLike
-    from discopt.search.history import Snapshot
+    from discopt.search.history import Effort, Snapshot
 
 
 class Status(StrEnum):
@@ -40,6 +40,8 @@ class Result:
     """The model's: "minimize", "maximize", or `None` if it has no objective."""
     objective: float | None = None
     """The value of the best feasible point, recomputed on the model as written."""
+    objectives: tuple[float, ...] = ()
+    """The value of each ranked goal at that point, the first being `objective`."""
     bound: float | None = None
     """No feasible point has a better objective than this."""
     pool: tuple[Solution, ...] = ()
@@ -55,6 +57,8 @@ class Result:
     stop_reason: str | None = None
     """Why the run ended; `None` in a callback, while it goes on."""
     history: tuple[Snapshot, ...] = ()
+    effort: tuple[Effort, ...] = ()
+    """For each operator that ran: where, for how long, and how often it gained."""
     backend: str = ""
     seed: int | None = None
     """Pass it to `solve` to repeat the run."""

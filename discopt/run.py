@@ -132,6 +132,7 @@ class Run:
             seconds_to_best=tracker.seconds_to_best,
             stop_reason=tracker.stop_reason,
             history=tuple(tracker.history),
+            effort=tuple(tracker.effort()),
             backend=", ".join(sorted(self._backends)) or "cpu",
             seed=self.seed,
         )
@@ -150,7 +151,7 @@ class Run:
         return search
 
     def _explain(self) -> None:
-        from discopt.search.exact.conflict import find_conflict
+        from discopt.search.conflict import find_conflict
 
         program, tracker = self.lowered.program, self.tracker
         tracker.conflict = np.arange(program.row_count)  # What stands if the search is interrupted.

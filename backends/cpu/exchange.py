@@ -21,11 +21,12 @@ from discopt.backends.cpu.exchange_state import (
     penalty_change,
     seat,
 )
-from discopt.backends.cpu.timing import Stretch, now, stage_at, stretches
+from discopt.backends.cpu.timing import Stretch, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows
 from discopt.program.program import Program
 from discopt.program.structure import Structure
+from discopt.runtime.compiling import now
 from discopt.runtime.jit import inlined, kernel
 
 _EXPONENTIAL = -np.log((np.arange(2048) + 0.5) / 2048)  # Quantiles, looked up in place of a logarithm.

@@ -45,12 +45,13 @@ from discopt.backends.cpu.lanes import (
     store,
     where,
 )
-from discopt.backends.cpu.timing import Stretch, now, stage_at, stretches
+from discopt.backends.cpu.timing import Stretch, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows
 from discopt.numerics.csr import magnitudes
 from discopt.program.program import Program
 from discopt.program.structure import Structure
+from discopt.runtime.compiling import now
 from discopt.runtime.jit import inlined, kernel
 
 _EXACT_IN_FLOAT32 = 2**24

@@ -17,11 +17,12 @@ from discopt.backends.cpu.arrays import (
     to_sparse,
     unsigned,
 )
-from discopt.backends.cpu.timing import now, stretches
+from discopt.backends.cpu.timing import stretches
 from discopt.backends.jobs import Samples, SweepJob
 from discopt.backends.sides import split_rows
 from discopt.program.program import Program
 from discopt.program.structure import Structure
+from discopt.runtime.compiling import now
 from discopt.runtime.jit import inlined, kernel
 
 _VALUE, _PRICE = range(2)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from discopt.runtime.compiling import compile_seconds
+from discopt.runtime.compiling import now
 from discopt.runtime.jit import inlined
 
 _CALL_WORK = 5_000_000  # Nonzeros that a kernel visits in one call: about 10 ms.
@@ -56,7 +55,3 @@ def stretches(steps: int, work_per_step: float, seconds: float | None, began: fl
         wanted = max(min(_CALL_SECONDS, seconds / _CALLS_PER_JOB), _SHORTEST_CALL) * rate
         count = max(1, min(int(wanted), 2 * _CALLS_PER_JOB * count))
         count = left if left < 1.3 * count else count
-
-
-def now() -> float:
-    return time.perf_counter() - compile_seconds()

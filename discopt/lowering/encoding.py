@@ -8,6 +8,7 @@ import numpy as np
 
 from discopt.expressions.variables import Variable, check_bits
 from discopt.numerics.rows import Array, Rows, offsets, spans
+from discopt.program.program import Digits
 
 
 class Encoding:
@@ -33,6 +34,9 @@ class Encoding:
         self._values = Rows(offsets(self.counts), np.arange(self.size), self.weights * self.step[self.owners])
         bits = Rows(np.append(0, self._values.indptr), 1 + self._values.columns, self._values.data)
         self._substitution = Rows.add(Rows.constant(np.append(1.0, self.lower)), bits.floats)
+
+    def as_digits(self) -> Digits | None:
+        return None if self.plain or not (self.counts > 1).any() else Digits(self.owners, self.weights)
 
     def in_bits(self, forms: Rows) -> Rows:
         """From merged columns [1, *entries] to merged columns [1, *bits]."""

@@ -84,4 +84,5 @@ def _assemble(sums: Sums, rows: RowSet) -> Program:
         tolerance=rows.tolerance,
         network=None if builder is None else builder.network(linear),
         faithful=circuit.ranges.fits_float and (builder is None or builder.faithful),
+        digits=sums.encoding.as_digits(),
     )

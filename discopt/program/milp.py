@@ -12,7 +12,7 @@ from discopt.numerics.csr import activity_range
 from discopt.numerics.rounding import NOISE
 from discopt.program.presolve.propagation import CONTINUOUS, FREE, Domain, Propagator
 from discopt.program.program import Bits, Floats, Indices, Program
-from discopt.search.finding import Stop
+from discopt.runtime.stopping import Stop
 
 
 @dataclass(frozen=True, eq=False)

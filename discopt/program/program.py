@@ -30,6 +30,20 @@ class Evaluation(NamedTuple):
     """[points] sum over broken rows of the excess, each in units of `row_scale`; 0 means feasible."""
 
 
+class Digits(NamedTuple):
+    """Which bits stand for one integer. They are neighbours, and enter every sum only through its value."""
+
+    owner: Indices
+    """[variables] ascending; a plain bit is its own integer."""
+    weight: Indices
+    """[variables] what the bit adds to its integer."""
+
+    @property
+    def shared(self) -> Mask:
+        """[variables] the bit is one of several."""
+        return np.bincount(self.owner)[self.owner] > 1
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Minimise ``offset + linear @ x + x @ quadratic @ x / 2`` with ``lower <= rows @ x <= upper``.
@@ -50,6 +64,8 @@ class Program:
     network: Network | None = None
     faithful: bool = True
     """False if float64 could not hold the model's integers: then nothing about it can be proven."""
+    digits: Digits | None = None
+    """Absent if every variable is a plain bit. A backend may ignore it."""
 
     @classmethod
     def build(

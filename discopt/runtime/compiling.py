@@ -29,3 +29,8 @@ def compiling(name: str) -> Iterator[None]:
         yield
     finally:
         _depth.inside, _state = False, (compile_seconds(), None)
+
+
+def now() -> float:
+    """Seconds on a clock that stands still during compilations."""
+    return time.perf_counter() - compile_seconds()

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from discopt.runtime.compiling import compile_seconds
+from discopt.runtime.compiling import compile_seconds, now
 
 _PARTING_SECONDS = 0.05  # How long a stopped job is waited for; kernels return sooner than that.
 
@@ -20,8 +20,8 @@ class Task:
     """A job, and what to do with its output. The callbacks run within a turn."""
 
     work: Callable[[], Iterator[Any]]
-    on_news: Callable[[Any], None]
-    on_end: Callable[[Task], None]
+    on_news: Callable[[Any], None] = lambda news: None
+    on_end: Callable[[Task], None] = lambda task: None
     keeps_all: bool = False
     """Every output counts, rather than only the latest."""
     news: list[Any] = field(default_factory=list)
@@ -29,6 +29,12 @@ class Task:
     seconds: float | None = None
     """`None` if some kernel was compiled meanwhile."""
     done: bool = False
+    span: tuple[float, float | None] | None = None
+    """When it began and ended, by `now`."""
+
+    @property
+    def elapsed(self) -> float:
+        return 0.0 if self.span is None else (self.span[1] or now()) - self.span[0]
 
 
 class Workers:
@@ -131,6 +137,7 @@ class Workers:
 
     def _run(self, task: Task) -> None:
         started, compiled = time.perf_counter(), compile_seconds()
+        task.span = began, _ = now(), None
         for item in task.work():
             if item is not None:
                 with self._news_lock:
@@ -141,4 +148,4 @@ class Workers:
             if self._closed or self._must_stop():
                 return
         task.seconds = time.perf_counter() - started if compile_seconds() == compiled else None
-        task.done = True
+        task.span, task.done = (began, now()), True

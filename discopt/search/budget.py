@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from time import perf_counter
+import math
 
-from discopt.search.finding import Stop
+from discopt.runtime.compiling import now
+from discopt.runtime.stopping import Stop
 
 
 class Budget:
     """A `reproducible` budget never looks at the clock: it adds up the estimates given to `charge`."""
 
-    def __init__(self, seconds: float, stop: Stop, reproducible: bool) -> None:
+    def __init__(self, seconds: float, stop: Stop, reproducible: bool, horizon: float = math.inf) -> None:
         self.seconds, self.stop, self.reproducible = seconds, stop, reproducible
-        self._started, self._charged = perf_counter(), 0.0
+        self.horizon = horizon
+        """Seconds left in the whole run, where it has a time limit."""
+        self.start()
+
+    def start(self) -> None:
+        self._started, self._charged = now(), 0.0
 
     def charge(self, estimate: float) -> None:
         self._charged += estimate
 
     @property
     def spent(self) -> float:
-        return self._charged if self.reproducible else perf_counter() - self._started
+        return self._charged if self.reproducible else now() - self._started
 
     @property
     def left(self) -> float:

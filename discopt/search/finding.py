@@ -1,15 +1,11 @@
-"""What the search tells the exact side, and what it hears back."""
+"""What the population tells the other operators, and what they find."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from discopt.program.program import Bits, Floats
-
-Stop = Callable[[], bool]
-"""True once the work must end: time limit, Ctrl-C or a goal reached. Cheap, and safe from any thread."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Hints:
 
 @dataclass(frozen=True)
 class Finding:
-    """Either part may be absent."""
+    """Any part may be absent."""
 
     point: Bits | None = None
     """Feasible for the program."""
@@ -36,3 +32,5 @@ class Finding:
     """No point of the program is better. Infinite proves that it is infeasible."""
     optimal: bool = False
     """`point` is proven optimal. This holds even where rounding keeps `bound` a hair below its value."""
+    closest: Bits | None = None
+    """While nothing is feasible: a point that breaks the rows less than any before it."""

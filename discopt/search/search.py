@@ -1,15 +1,15 @@
-"""The default method's loop: presolve, then generations of descents, sweeps and exact steps."""
+"""One run of the default method: an opening, presolve, and then the portfolio."""
 
 from __future__ import annotations
 
-import itertools
 import logging
 import math
+import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,25 +20,24 @@ from discopt.program.presolve import Presolved, presolve
 from discopt.program.program import Program
 from discopt.program.structure import find_structure
 from discopt.runtime.detaching import LARGE, detached
-from discopt.runtime.workers import Task, Workers
-from discopt.search.conga.pace import Pace
-from discopt.search.conga.population import Population
-from discopt.search.conga.sizing import jobs_that_fit
-from discopt.search.exact.prover import Prover
-from discopt.search.finding import Finding, Hints
+from discopt.search import roster
+from discopt.search.clock import Clock
+from discopt.search.dispatch import Dispatcher
+from discopt.search.finding import Finding
 from discopt.search.memory import Memory, merged
+from discopt.search.operator import HOST, Operator
+from discopt.search.portfolio import Portfolio
 from discopt.search.settings import Conga
+from discopt.search.situation import Situation
 from discopt.search.tracker import Tracker
+
+if TYPE_CHECKING:
+    from discopt.search.conga.population import Population
 
 _log = logging.getLogger("discopt")
 
 _JOBS_PER_GENERATION = 4
-_POLL_SECONDS = 0.05  # Ctrl-C is noticed at least this often, also where a wait cannot be interrupted.
-_INSTANT = 500  # Variables in one row that the dynamic program settles about as soon as presolve would end.
 _ALONE_SECONDS = 0.025
-_HEAD_START = 3  # Jobs before the first exact step, whose set-up takes longer than they do.
-_SHORTEST_EXACT = 0.004
-_EXACT_GROWTH = 0.5  # An exact step lasts this share of the run so far: HiGHS cannot resume one.
 _PATIENCE = 0.005  # Times the root of the nonzeros: seconds of work without a gain that end an open run.
 _LEAST_PATIENCE = 0.1
 _UNMET_PATIENCE = 10  # Times as long, while nothing is feasible or a target or gap is still to be met.
@@ -47,7 +46,7 @@ _AGREEMENT = 1e-9  # Relative difference within which the program's value is the
 
 
 class Search:
-    """One run of the default method. Whatever it finds goes to the tracker."""
+    """Whatever it finds goes to the tracker."""
 
     def __init__(self, program: Program, settings: Conga, tracker: Tracker, seed: int, threads: int) -> None:
         self.settings, self.tracker, self.threads = settings, tracker, threads
@@ -55,45 +54,70 @@ class Search:
         # Only a run that the clock alone ends may let the clock steer it; any other repeats exactly.
         self.timed = tracker.goal.time_limit is not None and settings.generations is None
         self._large = program.nonzeros > LARGE
-        self.reduced = Presolved(program, np.full(program.size, -1, dtype=np.int8))
-        instant = settings.exact and program.is_linear and program.row_count == 1 and program.size <= _INSTANT
-        if settings.presolve and not instant:
-            self.reduced = self._in_time(presolve, program, tracker.must_stop)
-        self.prover = self._in_time(Prover, self.reduced.program, settings.exact, not self.timed)
+        self.reduced = Presolved.untouched(program)
         self.population: Population | None = None
         self._arrivals: deque[Memory] = deque()
-        self._exact_work, self._proving = 0.0, False
-        self._last_gain = (math.inf, 0.0)
+        self._jobs, self._last_gain = 0, (math.inf, 0.0)
 
     def open(self) -> bool:
-        """Try what settles easy models at once; return whether a search is still needed."""
-        tracker = self.tracker
-        if self.reduced.infeasible:
-            self.take(Finding(bound=math.inf))
-        if not tracker.must_stop():
-            for finding in self._in_time(list, self.prover.opening(tracker.must_stop)):
-                self.take(finding)
+        """Try what settles easy models at once, before presolve and after; return whether more is needed."""
+        tracker, program = self.tracker, self.reduced.program
+        self._open()
+        if self.settings.presolve and not tracker.must_stop():
+            reduced = self._in_time(presolve, program, tracker.must_stop)
+            arrivals = deque(replace(one, points=reduced.project(one.points)) for one in self._arrivals)
+            self.reduced, self._arrivals = reduced, arrivals
+            if reduced.infeasible:
+                self.take(Finding(bound=math.inf))
+            elif reduced.program is not program:
+                self._open()
         if not self.reduced.program.size:
             tracker.stop("stagnation")
         return not tracker.must_stop()
 
+    def _open(self) -> None:
+        tracker = self.tracker
+        self._situation = self._in_time(Situation, self.reduced.program, int(self.rng.integers(2**63)))
+        self._portfolio = portfolio = Portfolio(
+            roster.enlist(roster.OPENERS, self._situation, self.settings.exact)
+        )
+        tracker.effort = portfolio.effort
+        for operator in portfolio.operators:
+            if self._situation.ledger.closed or tracker.must_stop():
+                return
+            began, before = time.perf_counter(), tracker.progress
+            findings = self._in_time(list, operator.opening(tracker.must_stop))
+            for finding in findings:
+                self.take(finding)
+            portfolio.spend(operator, (time.perf_counter() - began) * bool(findings))
+            portfolio.credit(operator, before, tracker.progress)
+
     def run(self, backend: Backend, start: NDArray[np.int8] | None) -> None:
         if not self.open():
             return
-        program = self.reduced.program
+        from discopt.search.conga.operators import operators_of
+        from discopt.search.conga.population import Population
+        from discopt.search.conga.sizing import jobs_that_fit
+
+        program, situation, settings = self.reduced.program, self._situation, self.settings
         engine = self._in_time(backend.load, program, self._in_time(find_structure, program), self.threads)
-        self.threads = jobs_that_fit(program, self.settings.agents, self.threads)
-        pace = self._in_time(Pace, engine, self.tracker, self.timed)
-        population = self._in_time(Population, engine, self.settings, pace, self.rng, self.report)
+        threads = jobs_that_fit(program, settings.agents, self.threads)
+        self._clock = clock = Clock(self.tracker, self.timed)
+        device = HOST if backend.name == HOST else f"{backend.name} on {backend.device}"
+        population = self._in_time(Population, engine, device, settings, clock, self.rng, self.report)
         if start is not None:
             given = self.reduced.project(start)
             population.start_from((given == 1).astype(np.uint8), given < 0)
+        self._portfolio.add(self._in_time(operators_of, population, situation))
+        self._portfolio.add(roster.enlist(roster.others(), situation, settings.exact))
         self.population = population
-        try:
-            self._generations(population)
+        dispatcher = Dispatcher(self._portfolio, clock, self._hear, self._before_turn, self._after_turn)
+        try:  # A thread that drives a separate device mostly waits.
+            dispatcher.run(threads + (backend.device != HOST), 0.0 if self._large else _ALONE_SECONDS)
         finally:  # The population reports to this search, and the cycle would keep the engine alive.
             self._arrivals.append(population.memory())
-            self.population = None
+            self.tracker.effort = self._portfolio.effort().copy
+            self.population, self._portfolio = None, Portfolio()
 
     def memory(self) -> Memory:
         """In the variables of the program that was given. Any thread may call this and `recall`."""
@@ -112,49 +136,24 @@ class Search:
             detached(partial(step, *arguments), self.tracker.must_stop) if self._large else step(*arguments)
         )
 
-    def _generations(self, population: Population) -> None:
-        tracker, running = self.tracker, list[Task]()
-        width = self.threads if self.timed else _JOBS_PER_GENERATION
-        finished = itertools.count(1)
+    def _hear(self, news: Finding | Samples) -> None:
+        self.take(news) if isinstance(news, Finding) else self.report(news)
 
-        def turn() -> None:
-            """Keep the threads busy. An untimed run takes results in the order that it planned the jobs."""
-            if self.timed or tracker.stop_reason in ("interrupted", "time_limit"):
-                for task in running:
-                    workers.deliver(task)
-            while not tracker.must_stop():
-                if self._arrivals:
-                    population.recall(self._arrivals[0])
-                    self._arrivals.popleft()  # Not before, or a checkpoint might miss it.
-                elif len(running) < (width if workers.started or not self.timed else 1):
-                    running.append(self._exact_task(population) or population.next_task())
-                    workers.submit(running[-1])
-                elif done := [task for task in running[: None if self.timed else 1] if task.done]:
-                    running.remove(ended := done[0])
-                    workers.deliver(ended)
-                    if not tracker.must_stop():
-                        ended.on_end(ended)
-                        if next(finished) % max(_JOBS_PER_GENERATION, width) == 0:
-                            self._end_generation(population)
-                else:
-                    return
+    def _before_turn(self, may_share: bool) -> None:
+        if (population := self.population) is None:
+            return
+        while self._arrivals:
+            population.recall(self._arrivals[0])
+            self._arrivals.popleft()  # Not before, or a checkpoint might miss it.
+        if may_share:
+            self._situation.hints = population.hints()
 
-        workers = Workers(min(self.threads, width), tracker.must_stop, turn)
-        tracker.on_best = tracker.on_best and workers.on_caller(tracker.on_best)
-        try:
-            workers.start(0.0 if self._large else _ALONE_SECONDS)
-            while not tracker.must_stop():
-                tracker.on_pause()
-                workers.attend(min(_POLL_SECONDS, tracker.seconds_left))
-        except BaseException as error:
-            tracker.on_best = None
-            tracker.stop("out_of_memory" if isinstance(error, MemoryError) else "interrupted")
-            raise
-        finally:
-            workers.close()
-
-    def _end_generation(self, population: Population) -> None:
-        tracker, work = self.tracker, population.pace.work
+    def _after_turn(self, operator: Operator) -> None:
+        tracker, work, population = self.tracker, self._clock.work, self.population
+        self._jobs += operator.self_contained
+        if population is None or self._jobs < max(_JOBS_PER_GENERATION, self.threads * self.timed):
+            return
+        self._jobs = 0
         tracker.end_generation(*population.summary())
         if self.settings.generations is not None:
             if tracker.generation >= self.settings.generations:
@@ -168,34 +167,6 @@ class Search:
             if work - self._last_gain[1] > patience:
                 tracker.stop("stagnation")
 
-    def _exact_task(self, population: Population) -> Task | None:
-        """The prover's next step, if it is its turn."""
-        pace, guide = population.pace, population.guide
-        if self._proving or (population.started < (1 if self._large else _HEAD_START)):
-            return None
-        hints = Hints(
-            population.elite.points,
-            None if len(population.elite) else population.closest,
-            guide.logits if guide.informed else None,
-            guide.multipliers if guide.informed else None,
-        )
-        share = self.prover.promise / max(2, self.threads if self.timed else 2)
-        seconds = max(_SHORTEST_EXACT, min(_EXACT_GROWTH * pace.elapsed, pace.longest))
-        if share <= 0 or self._exact_work > share * pace.work:
-            if not self.prover.is_eager(hints):
-                return None
-            seconds = _SHORTEST_EXACT / 10
-        self._proving = True
-
-        def end(task: Task) -> None:
-            self._exact_work += pace.finish("exact", seconds, task.seconds)
-            self._proving = False
-
-        step = partial(
-            self.prover.step, hints, seconds, int(self.rng.integers(2**31)), self.tracker.must_stop
-        )
-        return Task(step, self.take, end, keeps_all=True)
-
     def report(self, samples: Samples, runners_up: int = 0) -> None:
         """Have the best sample checked, and so many in all for the pool."""
         ranked = np.lexsort((samples.values, samples.violations))[: max(runners_up, _SPARE_SAMPLES)]
@@ -205,6 +176,9 @@ class Search:
     def take(self, finding: Finding) -> None:
         """Accept a proof only as far as the model as written bears it out."""
         tracker, bound = self.tracker, finding.bound
+        if finding.closest is not None:
+            self.report(Samples(finding.closest[None], *self.reduced.program.evaluate(finding.closest[None])))
+            self._arrivals.append(Memory(finding.closest[None]))
         if finding.point is not None:
             point = finding.point[None]
             tracker.offer_point(self.reduced.restore(point)[0])

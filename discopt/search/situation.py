@@ -1,58 +1,55 @@
-"""What the exact methods know together, and what each of them looks like to the prover."""
+"""What the operators know together."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from discopt.program.bounds import Duals, lagrangian, linear_relaxations
+from discopt.program.face import Face, find_face
+from discopt.program.linearise import linearise
 from discopt.program.milp import Milp
 from discopt.program.program import Floats, Program
-from discopt.search.budget import Budget
-from discopt.search.exact.linearise import linearise
-from discopt.search.finding import Finding, Hints, Stop
+from discopt.runtime.once import once
+from discopt.runtime.stopping import Stop
+from discopt.search.finding import Finding, Hints
 from discopt.search.ledger import Ledger
 
 _TIGHT = 0.02  # Within this relative gap reduced costs say much, and cuts add little.
 
 
-class Bid(NamedTuple):
-    """A method's claim on the prover's time."""
-
-    weight: float
-    """Time is shared in proportion to this."""
-    seconds: float = 0.0
-    """A shorter turn would be wasted."""
-
-
-class Method(Protocol):
-    def bid(self) -> Bid | None:
-        """`None` if it has nothing to do at present."""
-
-    def run(self, budget: Budget) -> Iterator[Finding]: ...
-
-
 class Situation:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, seed: int = 0) -> None:
         self.program, self.ledger = program, Ledger(program)
         self.hints = Hints(np.zeros((0, program.size), dtype=np.uint8))
-        self.random = np.random.default_rng(0)
+        self.random = np.random.default_rng(seed)
         self.duals: Duals | None = None
         """The best so far, for the variables of `milp`."""
         self.multipliers: Floats | None = None
         """For the rows of `milp`, once its linear relaxation is solved."""
+        self._adopted = np.zeros(0, dtype=np.uint8)
         self._remaining: tuple[float, Duals | None, Milp | None] | None = None
 
-    @cached_property
+    def catch_up(self) -> Iterator[Finding]:
+        """Tell the ledger of the population's best point."""
+        elite = self.hints.elite
+        if len(elite) and not np.array_equal(elite[0], self._adopted):
+            self._adopted = elite[0]
+            yield from self.ledger.offer(elite[0], news=False)
+
+    @once
+    def face(self) -> Face | None:
+        """The program as rows over integer columns, if it can be written so."""
+        return find_face(self.program)
+
+    @once
     def relaxations(self) -> list[Milp]:
         """With the program's own variables and rows."""
         return linear_relaxations(self.program)
 
-    @cached_property
+    @once
     def milp(self) -> Milp | None:
         """The program as a linear model, if it can be one."""
         found = linearise(self.program)
@@ -77,14 +74,24 @@ class Situation:
         impossible = duals.bound > 2 * (abs(float(model.offset)) + float(np.abs(model.cost).sum()))
         yield from self.ledger.prove(math.inf if impossible else duals.bound)
 
+    @property
+    def is_stale(self) -> bool:
+        """Whether `remaining` would now give a smaller model than `last_remaining`, or might."""
+        known = self._remaining
+        return known is None or known[0] != self.ledger.cutoff or known[1] is not self.duals
+
+    @property
+    def last_remaining(self) -> Milp | None:
+        return self.milp if self._remaining is None else self._remaining[2]
+
     def remaining(self, stop: Stop) -> Milp | None:
         """`milp` without the variables whose reduced cost is beyond the gap; `None` if no point is left."""
         milp, duals, cutoff = self.milp, self.duals, self.ledger.cutoff
         assert milp is not None
-        if self._remaining is None or self._remaining[0] != cutoff or self._remaining[1] is not duals:
+        if self.is_stale:
             domain = milp.kinds
             if duals is not None:
                 decided = (duals.bound + np.abs(duals.reduced) > cutoff) & (domain == -1)
                 domain = np.where(decided, duals.reduced < 0, domain)
             self._remaining = cutoff, duals, milp.restrict(domain, stop)
-        return self._remaining[2]
+        return self.last_remaining

@@ -12,7 +12,7 @@ import numpy as np
 
 from discopt.program.program import Bits, Floats, Indices
 from discopt.runtime.compiling import compile_seconds
-from discopt.search.history import Snapshot
+from discopt.search.history import Effort, Snapshot
 
 POOL_SIZE = 10
 _ROUNDING = 1e-9  # Share by which a non-integer value may miss its target or its bound.
@@ -61,6 +61,7 @@ class Tracker:
         self.conflict: Indices | None = None
         self.generation = 0
         self.history: list[Snapshot] = []
+        self.effort: Callable[[], list[Effort]] = list
         self.seconds_to_best: float | None = None
         self.stop_reason: str | None = None
         self.on_best: Callable[[], object] | None = None
@@ -90,6 +91,11 @@ class Tracker:
     @property
     def best(self) -> float:
         return self.pool[0].value if self.pool else math.inf
+
+    @property
+    def progress(self) -> tuple[float, float]:
+        """The least violation, and the best value."""
+        return (0.0, self.best) if self.pool else (self.least_violation, math.inf)
 
     @property
     def proven(self) -> bool:

@@ -8,9 +8,10 @@ import pytest
 from benchmarks.proofs import KINDS, audit, brute_force, check, random_program
 from discopt.program.presolve import presolve
 from discopt.program.program import Program
-from discopt.search.exact.conflict import find_conflict
-from discopt.search.exact.prover import Prover
-from discopt.search.finding import Finding, Hints
+from discopt.search.conflict import find_conflict
+from discopt.search.finding import Finding
+from discopt.search.serial import settle
+from discopt.search.situation import Situation
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -39,8 +40,6 @@ def test_work_that_is_cut_short_claims_nothing_false(calls):
         truth, presolved = brute_force(program), presolve(program, stopper())
         left = math.inf if presolved.infeasible else brute_force(presolved.program).optimum
         assert left == pytest.approx(truth.optimum, rel=1e-9, abs=100 * truth.slack)
-        hints = Hints(np.zeros((0, program.size), np.uint8))
-        assert not audit(Prover(program, True, True).opening(stopper()), truth)[1]
-        assert not audit(Prover(program, True, True).step(hints, 0.01, seed, stopper()), truth)[1]
+        assert not audit(settle(Situation(program, seed), 0.02, stopper()), truth)[1]
         if truth.optimum == math.inf:
             assert truth.broken[:, [*find_conflict(program, stopper()), -1]].any(axis=1).all()

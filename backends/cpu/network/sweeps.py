@@ -20,11 +20,12 @@ from discopt.backends.cpu.network.passes import forward, new_point
 from discopt.backends.cpu.network.styles import STYLES, Plan, sweep
 from discopt.backends.cpu.network.tables import table
 from discopt.backends.cpu.network.trial import new_journal
-from discopt.backends.cpu.timing import now, stretches
+from discopt.backends.cpu.timing import stretches
 from discopt.backends.jobs import Samples, SweepJob
 from discopt.numerics.rounding import ROUNDING
 from discopt.program.program import Bits, Floats, Program
 from discopt.program.structure import Structure
+from discopt.runtime.compiling import now
 
 _SURVEYED = 512  # Flips that are tried to learn how much the objective and each non-linear row move.
 _TRIAL_WORK = 30  # A trial's fixed cost, in nonzeros.

@@ -10,7 +10,7 @@ from discopt.numerics.csr import activity_range, per_row
 from discopt.numerics.rounding import ROUNDING
 from discopt.program.presolve.propagation import FREE, Domain
 from discopt.program.presolve.row_passes import binding_sides
-from discopt.program.program import Mask, Program
+from discopt.program.program import Digits, Mask, Program
 
 
 def substitute(program: Program, domain: Domain) -> Program:
@@ -25,6 +25,7 @@ def substitute(program: Program, domain: Domain) -> Program:
         rows=program.rows[:, free],
         lower=program.lower - activity,
         upper=program.upper - activity,
+        digits=program.digits and Digits(*(part[free] for part in program.digits)),
     )
 
 

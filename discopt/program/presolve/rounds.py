@@ -36,6 +36,10 @@ class Presolved:
     infeasible: bool = False
     """Proven."""
 
+    @classmethod
+    def untouched(cls, program: Program) -> Presolved:
+        return cls(program, np.full(program.size, FREE, dtype=np.int8))
+
     def restore(self, points: Bits) -> Bits:
         """[points, kept variables] -> [points, original variables]"""
         if self.program.size == len(self.domain):
@@ -57,7 +61,7 @@ class Presolved:
 
 def presolve(program: Program, stop: Callable[[], bool], effort: float = 1.0) -> Presolved:
     """Shrink `program`. The work is fixed by `effort`, not by the clock; `stop` ends it early."""
-    state = untouched = Presolved(program, np.full(program.size, FREE, dtype=np.int8))
+    state = untouched = Presolved.untouched(program)
     if program.network is not None or not is_provable(program):
         return untouched
     rounds = int(np.clip(effort * _ROUND_WORK // (program.nonzeros + 1), 1, _ROUNDS))

@@ -42,6 +42,8 @@ def tighten_coefficients(program: Program) -> Program:
     least, most = activity_range(rows)
     under, over = program.lower - least, most - program.upper
     one_sided = ((under > 0) != (over > 0)) & (program.tolerance == 0)
+    if program.digits is not None:  # An integer's bits must keep their proportions.
+        one_sided &= ~per_row(np.logical_or, program.digits.shared[rows.indices], rows.indptr)
     cap = np.repeat(np.where(one_sided, np.maximum(under, over), np.inf), np.diff(rows.indptr))
     if not (np.abs(rows.data) > cap).any():
         return program

@@ -17,7 +17,8 @@ from discopt.search.budget import Budget
 from discopt.search.exact.highs import Highs, least_seconds
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
 from discopt.search.finding import Finding
-from discopt.search.situation import Bid, Situation
+from discopt.search.operator import Bid, Operator
+from discopt.search.situation import Situation
 
 _FIRST_SIZE, _LEAST_SIZE = 30.0, 5.0
 _GROWTH, _SHRINKAGE = 1.06, 0.88  # So about two cores in three are solved to the end.
@@ -42,11 +43,14 @@ class _Neighbourhood:
     merit: float = 0.0
 
 
-class Cores:
+class Cores(Operator):
     """With no feasible point yet, it repairs the closest one."""
 
+    name, weight, exact = "cores", 4.0, True
+
     def __init__(self, situation: Situation) -> None:
-        self._situation, self._size = situation, situation.program.size
+        super().__init__(situation)
+        self._size = situation.program.size
         self._neighbourhoods = [
             _Neighbourhood(Cores._by_reduced_cost, haste=0.0),
             _Neighbourhood(Cores._by_reduced_cost, haste=0.75),
@@ -57,14 +61,16 @@ class Cores:
         ]
         self._failures, self._seconds, self._repairing = 0, 0.0, True
 
+    def suits(self) -> bool:
+        return self.situation.milp is not None
+
     def bid(self) -> Bid | None:
-        situation = self._situation
-        if situation.milp is None or situation.duals is None or not self._size:
-            return None
-        return Bid(4) if situation.milp.nonzeros <= _MOST_NONZEROS or situation.ledger.point is None else None
+        situation = self.situation
+        affordable = self._milp.nonzeros <= _MOST_NONZEROS or situation.ledger.point is None
+        return Bid(self.weight) if affordable and situation.duals is not None else None
 
     def run(self, budget: Budget) -> Iterator[Finding]:
-        situation, ledger = self._situation, self._situation.ledger
+        situation, ledger = self.situation, self.situation.ledger
         while not (budget.over or ledger.closed):
             if self._repairing and ledger.point is not None:
                 self._repairing, self._failures = False, 0
@@ -79,7 +85,7 @@ class Cores:
         self._seconds += budget.spent
 
     def _search(self, neighbourhood: _Neighbourhood, budget: Budget) -> Iterator[Finding]:
-        ledger, milp, centre = self._situation.ledger, self._milp, self._centre()
+        ledger, milp, centre = self.situation.ledger, self._milp, self._centre()
         domain = milp.kinds.copy()
         domain[: self._size] = np.where(self._free(neighbourhood, centre), FREE, centre.astype(np.int8))
         core = milp.restrict(domain, budget.stop)
@@ -102,7 +108,7 @@ class Cores:
         neighbourhood.size = min(max(neighbourhood.size * change, _LEAST_SIZE), self._size)
 
     def _centre(self) -> Bits:
-        situation = self._situation
+        situation = self.situation
         if situation.ledger.point is not None:
             return situation.ledger.point
         if situation.hints.closest is not None and situation.random.random() < 0.5:
@@ -111,7 +117,7 @@ class Cores:
 
     def _free(self, neighbourhood: _Neighbourhood, centre: Bits) -> Mask:
         """The least certain variables. A one in an equality is freed along with a zero there."""
-        situation, random, equalities = self._situation, self._situation.random, self._equalities
+        situation, random, equalities = self.situation, self.situation.random, self._equalities
         assert situation.duals is not None
         noise = np.exp(random.uniform(*_NOISE) * random.standard_normal(self._size))
         certainty = neighbourhood.certainty(self, centre) * noise
@@ -131,20 +137,20 @@ class Cores:
         return _with_floor(self._flip_costs(centre))
 
     def _by_elite(self, centre: Bits) -> Floats:
-        elite, certainty = self._situation.hints.elite, self._by_reduced_cost(centre)
+        elite, certainty = self.situation.hints.elite, self._by_reduced_cost(centre)
         if len(elite):
-            certainty[elite[self._situation.random.integers(len(elite))] != centre] *= _CONTESTED
+            certainty[elite[self.situation.random.integers(len(elite))] != centre] *= _CONTESTED
         return certainty
 
     def _by_logits(self, centre: Bits) -> Floats:
-        logits = self._situation.hints.logits
+        logits = self.situation.hints.logits
         if logits is None:
             return self._by_reduced_cost(centre)
         return _with_floor(np.maximum(np.where(centre, logits, -logits), 0))
 
     def _by_distance(self, centre: Bits) -> Floats:
         """Random walks along rows, from the broken ones or from any: a variable seldom met is certain."""
-        milp, random, program = self._milp, self._situation.random, self._situation.program
+        milp, random, program = self._milp, self.situation.random, self.situation.program
         sources = np.zeros(self._size)
         if self._repairing:
             broken = program.excess(program.activities(centre[None])[1][0]) > 0
@@ -161,13 +167,13 @@ class Cores:
 
     @property
     def _milp(self) -> Milp:
-        assert self._situation.milp is not None
-        return self._situation.milp
+        assert self.situation.milp is not None
+        return self.situation.milp
 
     @property
     def _reduced(self) -> Floats:
-        assert self._situation.duals is not None
-        return self._situation.duals.reduced[: self._size]
+        assert self.situation.duals is not None
+        return self.situation.duals.reduced[: self._size]
 
     @cached_property
     def _memory(self) -> Floats:

@@ -14,7 +14,8 @@ from discopt.program.milp import Milp
 from discopt.program.program import Floats
 from discopt.search.budget import Budget
 from discopt.search.finding import Finding
-from discopt.search.situation import Bid, Situation
+from discopt.search.operator import Bid, Operator
+from discopt.search.situation import Situation
 
 _DIVE_SECONDS = 5e-9  # For each entry visited.
 _DIVE_PASSES = 30  # A dive may backtrack until it has visited the model this often.
@@ -22,23 +23,29 @@ _DEEP_WORK = 3_000_000  # Entries, some milliseconds: for the order as written, 
 _GREEDY_PASSES = 12  # More would mean that it is backtracking, which `Dive` does better.
 
 
-class Dive:
+class Dive(Operator):
     """In the order of the logits, with limited backtracking, while nothing is feasible.
 
     If it took a dive to find the first point, dives go on, with the objective as one more row.
     """
 
+    name, weight = "dives", 3.0
+
     def __init__(self, situation: Situation) -> None:
-        self._situation, self._tries, self._has_helped = situation, 0, False
+        super().__init__(situation)
+        self._tries, self._has_helped = 0, False
+
+    def suits(self) -> bool:
+        return self.situation.program.row_count > 0
 
     def bid(self) -> Bid | None:
-        situation = self._situation
-        if not situation.program.row_count or not (situation.ledger.point is None or self._has_helped):
+        situation = self.situation
+        if not (situation.ledger.point is None or self._has_helped):
             return None
         return Bid(20 / (10 + self._tries) + (situation.ledger.point is None))
 
     def run(self, budget: Budget) -> Iterator[Finding]:
-        situation, ledger = self._situation, self._situation.ledger
+        situation, ledger = self.situation, self.situation.ledger
         guide = self._guide()
         self._tries += 1
         # Only the linearised model propagates through products.
@@ -65,7 +72,7 @@ class Dive:
 
     def _guide(self) -> Floats:
         """How much each variable would like to be 1, with more noise at each try."""
-        situation, size = self._situation, self._situation.program.size
+        situation, size = self.situation, self.situation.program.size
         guides = [] if situation.hints.logits is None else [situation.hints.logits]
         if situation.duals is not None:
             guides.append(-situation.duals.reduced[:size])
@@ -89,25 +96,26 @@ def _within(model: Milp, cutoff: float) -> Milp:
     )
 
 
-class Greedy:
+class Greedy(Operator):
     """Give each variable its gainful value if the rows still allow it, the most promising first.
 
     It runs once on the costs alone and once after each descent. On a huge model nothing else is as quick.
     """
 
-    def __init__(self, situation: Situation) -> None:
-        self._situation = situation
-        self._useful = situation.program.is_linear and situation.program.row_count > 0
-        self._followed = object()
+    name, weight = "greedy", 100.0
 
-    def wants(self, logits: object) -> bool:
-        return self._useful and logits is not self._followed
+    def __init__(self, situation: Situation) -> None:
+        super().__init__(situation)
+        self._useful, self._followed = True, object()
+
+    def suits(self) -> bool:
+        return self.situation.program.is_linear and self.situation.program.row_count > 0
 
     def bid(self) -> Bid | None:
-        return Bid(math.inf) if self.wants(self._situation.hints.logits) else None
+        return Bid(math.inf) if self._useful and self.situation.hints.logits is not self._followed else None
 
     def run(self, budget: Budget) -> Iterator[Finding]:
-        situation, model = self._situation, self._situation.relaxations[0]
+        situation, model = self.situation, self.situation.relaxations[0]
         self._followed = logits = situation.hints.logits
         gainful = model.cost < 0
         if logits is None:

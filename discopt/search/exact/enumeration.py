@@ -7,22 +7,29 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.program.program import Bits, Floats, Indices
+from discopt.runtime.stopping import Stop
 from discopt.search.budget import Budget
 from discopt.search.finding import Finding
-from discopt.search.ledger import Ledger
+from discopt.search.operator import Bid, Operator
+from discopt.search.situation import Situation
 
 _MOST_VARIABLES = 40
+_LONGEST_SECONDS, _OPENING_SECONDS = 20.0, 0.04
+_INSTANT_SECONDS = 1e-4  # Sooner than even the dynamic program.
 _BLOCK = 1 << 18  # Numbers held at once: a few milliseconds' work.
 _RUNNERS_UP = 10  # Points reported, so that the pool of a small model is full.
 _TABLE_SECONDS, _NETWORK_SECONDS = 1.5e-9, 6e-9  # For each number computed.
 
 
-class Enumeration:
+class Enumeration(Operator):
     """Point k has bit i of k as variable i. A block holds all values of the low bits."""
 
-    def __init__(self, program: Program, ledger: Ledger) -> None:
-        self._program, self._ledger = program, ledger
+    name, exact = "enumeration", True
+
+    def __init__(self, situation: Situation) -> None:
+        super().__init__(situation)
+        self._program, self._ledger = program, _ = situation.program, situation.ledger
         tabled = program.network is None
         numbers = program.row_count + 3 if tabled else program.nonzeros + program.row_count + 50
         self._low_bits = min(program.size, max(0, (_BLOCK // (numbers + program.size)).bit_length() - 1))
@@ -37,6 +44,22 @@ class Enumeration:
     def seconds_needed(self) -> float:
         """An estimate; infinite once there is nothing left to do."""
         return (self._blocks - self._done) * self._block_seconds or math.inf
+
+    def suits(self) -> bool:
+        return self.seconds_needed <= _LONGEST_SECONDS
+
+    def opening(self, stop: Stop) -> Iterator[Finding]:
+        one_row = self._program.is_linear and self._program.row_count == 1
+        if (
+            self.seconds_needed <= (_INSTANT_SECONDS if one_row else _OPENING_SECONDS)
+            or not self._program.size
+        ):
+            yield from self.run(Budget(math.inf, stop, True))
+
+    def bid(self) -> Bid | None:
+        if self.seconds_needed == math.inf:
+            return None
+        return Bid(1 / (0.1 + self.seconds_needed) if self._program.is_linear else 8)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         size = 2**self._low_bits

@@ -13,7 +13,8 @@ from discopt.program.program import Floats, Indices
 from discopt.search.budget import Budget
 from discopt.search.exact.packing import Packing, ascend, dive, find_packing
 from discopt.search.finding import Finding
-from discopt.search.situation import Bid, Situation
+from discopt.search.operator import Bid, Operator
+from discopt.search.situation import Situation
 
 _CELL_SECONDS = 2e-10
 _DIVE_WORK = 250_000_000  # Cells, about 50 ms.
@@ -27,32 +28,37 @@ _WHOLE_SHARE = 0.02  # Of the dives, which start from nothing.
 _BOUND_SHARE, _BOUND_STEPS = 0.1, 100
 
 
-class Repack:
+class Repack(Operator):
+    name, weight, exact = "repacking", 12.0, True
+
     def __init__(self, situation: Situation) -> None:
-        self._situation = situation
+        super().__init__(situation)
         self._packer: _Packer | None = None
 
     @cached_property
     def _structure(self) -> tuple[Packing, Floats, Indices] | None:
-        milp = self._situation.milp
-        return find_packing(milp) if milp is not None and self._situation.program.is_linear else None
+        milp = self.situation.milp if self.situation.program.is_linear else None
+        return None if milp is None else find_packing(milp)
+
+    def suits(self) -> bool:
+        return self._structure is not None
 
     def bid(self) -> Bid | None:
-        if self._situation.multipliers is None or self._structure is None:
+        if self.situation.multipliers is None:
             return None
-        return Bid(12) if self._packer is None or self._packer.affordable else None
+        return Bid(self.weight) if self._packer is None or self._packer.affordable else None
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         assert self._structure is not None
-        self._packer = self._packer or _Packer(self._situation, *self._structure)
-        while self._packer.affordable and not (budget.over or self._situation.ledger.closed):
+        self._packer = self._packer or _Packer(self.situation, *self._structure)
+        while self._packer.affordable and not (budget.over or self.situation.ledger.closed):
             yield from self._packer.step(budget)
 
 
 class _Packer:
     def __init__(self, situation: Situation, packing: Packing, sign: Floats, row: Indices) -> None:
         assert situation.multipliers is not None and situation.duals is not None
-        self._situation, self._packing = situation, packing
+        self.situation, self._packing = situation, packing
         self._prices = -sign * situation.multipliers[row]
         reduced = situation.duals.reduced[packing.variable]
         self._reduced = np.where(packing.variable < 0, -self._prices[packing.choice], reduced)
@@ -72,7 +78,7 @@ class _Packer:
         return self._refusals < 20
 
     def step(self, budget: Budget) -> Iterator[Finding]:
-        ledger, space = self._situation.ledger, self._bounding
+        ledger, space = self.situation.ledger, self._bounding
         if ledger.best < self._record:
             self._adopt()
         if space is not None and space.work[0] < _BOUND_SHARE * self._diving_work and self._ascents < 30:
@@ -87,7 +93,7 @@ class _Packer:
                 yield from ledger.offer(point)
 
     def _adopt(self) -> None:
-        packing, ledger = self._packing, self._situation.ledger
+        packing, ledger = self._packing, self.situation.ledger
         assert ledger.point is not None
         self._chosen = np.zeros(len(self._prices), dtype=np.int64)
         for options in (packing.variable < 0, np.append(ledger.point, 0)[packing.variable] == 1):
@@ -96,7 +102,7 @@ class _Packer:
 
     def _bound(self, budget: Budget) -> Iterator[Finding]:
         """A few more steps on the whole model; a bound needs every option."""
-        packing, space, ledger = self._packing, self._bounding, self._situation.ledger
+        packing, space, ledger = self._packing, self._bounding, self.situation.ledger
         assert space is not None
         before, cells = space.work[0], len(packing.cost) * (int(space.room.max()) + 100)
         steps = min(_BOUND_STEPS, _DIVE_WORK // cells)
@@ -112,7 +118,7 @@ class _Packer:
 
     def _dive(self, budget: Budget) -> Indices | None:
         """A packing that costs no more than the present one, if the dive finds one."""
-        packing, random, chosen = self._packing, self._situation.random, self._chosen
+        packing, random, chosen = self._packing, self.situation.random, self._chosen
         considered = self._reduced <= self._reach * random.uniform(1, 1.6)
         options: Indices
         if chosen is None or (random.random() < _WHOLE_SHARE and len(chosen) <= 3 * _CHOICES[1]):
@@ -149,7 +155,7 @@ class _Packer:
 
     def _neighbourhood(self, chosen: Indices, considered: np.ndarray) -> tuple[Indices, np.ndarray]:
         """The options in a few bins for the choices now made there; of those, the most doubtful."""
-        packing, random = self._packing, self._situation.random
+        packing, random = self._packing, self.situation.random
         emptied = random.permutation(len(packing.capacity)) < _draw(random, _BINS)
         emptied[-1] = True
         usable = considered & emptied[packing.bin] & emptied[packing.bin[chosen]][packing.choice]

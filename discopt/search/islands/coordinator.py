@@ -48,6 +48,7 @@ class Coordinator:
 
     def __init__(self, search: Search, courier: Courier) -> None:
         self._search, self._courier, self._tracker = search, courier, search.tracker
+        self._needed = search.open()
         self._program = search.reduced.program
         self._elite = Elite(self._program)
         self._settings = Memory(self._elite.points)
@@ -69,7 +70,7 @@ class Coordinator:
         self, backend: str | Backend, device: str | None, threads: int | None, start: NDArray[np.int8] | None
     ) -> None:
         search, tracker = self._search, self._tracker
-        if not search.open():
+        if not self._needed:
             return
         self.recall(search.memory())
         # `replace` leaves behind what the program has cached.
@@ -152,9 +153,10 @@ class Coordinator:
         self._search.take(Finding(best, news.bound, optimal=best is not None and news.bound < np.inf))
 
     def _learn(self, memory: Memory) -> None:
-        if len(memory.points):
-            samples = Samples(memory.points, *self._program.evaluate(memory.points))
-            self._search.report(samples, len(memory.points))
+        for first in range(0, len(memory.points), self._elite.intake):
+            points = memory.points[first : first + self._elite.intake]
+            samples = Samples(points, *self._program.evaluate(points))
+            self._search.report(samples, len(points))
             self._elite.admit(samples.points, np.where(samples.violations == 0, samples.values, np.inf))
         if any(len(records) for records in memory.records.values()):
             self._settings = memory

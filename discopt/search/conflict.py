@@ -11,11 +11,12 @@ from scipy import sparse
 from discopt.program.presolve import presolve
 from discopt.program.presolve.row_passes import keep_rows
 from discopt.program.program import Indices, Program
-from discopt.search.exact.prover import Prover
-from discopt.search.finding import Hints, Stop
+from discopt.runtime.stopping import Stop
+from discopt.search.serial import settle
+from discopt.search.situation import Situation
 
 _WORK = 3.0  # Estimated seconds for the whole search, so that it ends even with no time limit.
-_STEP, _STEPS = 0.02, 8  # A set of rows that is not settled in this many estimated seconds is kept.
+_SETTLING_SECONDS = 0.16  # A set of rows that is not settled in this many estimated seconds is kept.
 _TRIAL_SECONDS, _NONZERO_SECONDS = 2e-3, 5e-8
 
 
@@ -51,7 +52,7 @@ class _Trials:
         program = self._program
         kept = np.zeros(program.row_count, dtype=bool)
         kept[rows] = True
-        linear = keep_rows(replace(program, network=None), kept & ~program.curved_rows)
+        linear = keep_rows(replace(program, network=None, digits=None), kept & ~program.curved_rows)
         used, columns = np.unique(linear.rows.indices, return_inverse=True)
         shape = linear.row_count, len(used)
         matrix = sparse.csr_array((linear.rows.data, columns, linear.rows.indptr), shape=shape)
@@ -67,15 +68,8 @@ class _Trials:
         presolved = presolve(program, self._stop)
         if presolved.infeasible:
             return True
-        prover = Prover(presolved.program, use_highs_core=True, reproducible=True)
-        hints = Hints(np.zeros((0, presolved.program.size), dtype=np.uint8))
-        findings = prover.opening(self._stop)
-        for step in range(_STEPS + 1):
-            for finding in findings:
-                if finding.point is not None or finding.bound == math.inf:
-                    return finding.point is None
-            self.seconds += _STEP
-            if not prover.promise:
-                break
-            findings = prover.step(hints, _STEP, step, self._stop)
+        for finding in settle(Situation(presolved.program), _SETTLING_SECONDS, self._stop):
+            if finding.point is not None or finding.bound == math.inf:
+                return finding.point is None
+        self.seconds += _SETTLING_SECONDS
         return False

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from discopt.numerics.csr import activity_range, per_row
+from discopt.program.grain import Grain
 from discopt.program.milp import Milp, milp_of
 from discopt.program.network import Layer, Wrapped
 from discopt.program.presolve.cliques import merge_cliques
 from discopt.program.presolve.propagation import CONTINUOUS, FREE, Domain
 from discopt.program.presolve.whole_rows import make_rows_whole
 from discopt.program.program import Floats, Indices, Mask, Program
-from discopt.search.ledger import Grain
 
 _MOST_PRODUCTS = 3000  # Beyond this the relaxation is too large and too weak to pay.
 _MOST_KINKS = 50_000  # Likewise, though clauses relax far better than products.

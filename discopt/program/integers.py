@@ -1,0 +1,57 @@
+"""The integers that a program's bits spell, after presolve has fixed some of those bits."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from discopt.program.program import Bits, Floats, Indices, Program
+
+
+@dataclass(frozen=True, eq=False)
+class Integers:
+    """Each runs from 0 to `high` in steps of 1, and its column is that of its `first` bit."""
+
+    first: Indices
+    owner: Indices
+    """[bits]"""
+    weight: Indices
+    """[bits] 1, 2, 4, ... and a last one that is at most the next power of two."""
+
+    @classmethod
+    def of(cls, program: Program) -> Integers:
+        """A run of bits ends where one is missing. Bits in products stay bits."""
+        size = program.size
+        if program.digits is None or not size:
+            return cls(np.arange(size), np.arange(size), np.ones(size, dtype=np.int64))
+        owner, weight = program.digits
+        alone = np.diff(program.quadratic.indptr) > 0
+        if program.network is not None:
+            alone[program.network.pairs.first] = alone[program.network.pairs.second] = True
+        joined = np.append(False, (owner[1:] == owner[:-1]) & ~alone[1:] & ~alone[:-1])
+        doubled = joined & (weight == 2 * np.roll(weight, 1))
+        unit = np.roll(weight[np.flatnonzero(~doubled)[np.cumsum(~doubled) - 1]], 1)
+        last = np.append(owner[1:] != owner[:-1], True)
+        follows = doubled | (joined & last & (weight % unit == 0) & (weight <= 2 * np.roll(weight, 1)))
+        first, owner = np.flatnonzero(~follows), np.cumsum(~follows) - 1
+        return cls(first, owner, weight // weight[first][owner])
+
+    @property
+    def high(self) -> Floats:
+        return self.values(np.ones(len(self.owner), dtype=np.uint8))
+
+    def values(self, bits: Bits) -> Floats:
+        return np.bincount(self.owner, self.weight * bits, len(self.first)).astype(np.float64)
+
+    def bits(self, values: Floats) -> Bits:
+        """Of the first values, rounded into their ranges."""
+        count = len(self.first)
+        if count == len(self.owner):
+            return (values[:count] > 0.5).astype(np.uint8)
+        level = np.clip(np.rint(values[:count]), 0, self.high).astype(np.int64)[self.owner]
+        digit = np.arange(len(self.owner)) - self.first[self.owner]
+        last = np.append(self.first[1:], len(self.owner))[self.owner] - 1
+        top = level >> digit[last]
+        bits = np.where(digit == digit[last], top, ((level - top * self.weight[last]) >> digit) & 1)
+        return bits.astype(np.uint8)

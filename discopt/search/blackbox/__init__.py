@@ -1,0 +1,1 @@
+"""Searches for programs whose functions are costly to call."""

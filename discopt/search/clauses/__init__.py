@@ -1,0 +1,1 @@
+"""Clause learning and large neighbourhoods, by a library solver."""

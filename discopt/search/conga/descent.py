@@ -1,0 +1,82 @@
+"""The descent with a multiplier for each row: it tells the other operators what is likely, and dear."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+
+import numpy as np
+
+from discopt.runtime.workers import Task
+from discopt.search.budget import Budget
+from discopt.search.conga.guide import Guide, descent_job
+from discopt.search.conga.pace import ANNEAL
+from discopt.search.conga.population import Population
+from discopt.search.conga.team_operator import TeamOperator
+from discopt.search.operator import Bid, Turn
+from discopt.search.situation import Situation
+
+_FEWEST_EPOCHS, _MOST_EPOCHS = 40, 2500  # Fewer give no usable multipliers, and more no better ones.
+_FIRST_SECONDS = 0.001
+_EPOCH_GROWTH = 4
+_WORK_SHARE, _REST_SHARE = 0.3, 0.2  # A longer descent waits until it fits into both.
+_FIRST_SHARE = 0.6  # Of the time limit.
+_MOSTLY = 0.9
+
+
+class Descent(TeamOperator):
+    """A few runs of growing length; with no sweeps, it is all that the agents do."""
+
+    weight = 8.0
+
+    def __init__(self, situation: Situation, population: Population) -> None:
+        super().__init__(situation, population, "descent", "descent")
+        self._epochs, self._running = 0, False
+        self._nominal = population.pace.step_cost("descent", np.arange(population.program.size))
+        conflicts = population.engine.structure.conflicts
+        # Multipliers say little about pair conflicts, so there even the first descent waits its turn.
+        self._urgent = conflicts.sum() <= _MOSTLY * len(conflicts) or population.settings.epochs is not None
+
+    def bid(self) -> Bid | None:
+        population = self.population
+        if not population.pools:
+            return Bid(self.weight)
+        if self._running or not population.settings.descent or not population.program.row_count:
+            return None
+        clock, wanted = population.clock, population.settings.epochs
+        if self._epochs or not self._urgent:
+            allowed = min(_WORK_SHARE * clock.work, clock.share_of_rest(_REST_SHARE))
+        else:
+            allowed = clock.share_of_rest(_FIRST_SHARE) if clock.timed and not wanted else math.inf
+        due = self._epochs < (wanted or _MOST_EPOCHS) and self._next_epochs() * self._cost < allowed
+        return Bid(math.inf) if due else None
+
+    def plan(self, budget: Budget) -> Turn:
+        population, epochs = self.population, self._next_epochs()
+        engine, program = population.engine, population.program
+        job = descent_job(program, population.settings.agents or engine.team, epochs, population.rng)
+        self._running = True
+
+        def end(task: Task) -> float:
+            population.clock.tracker.steps += epochs * task.last.points.size
+            population.follow(Guide.after(program, engine.structure, job, task.last))
+            self._epochs, self._running = epochs, False
+            population.learn(task.last)
+            population.latest.append((task.last, None))
+            return population.pace.finish("descent", epochs * self._nominal, task.seconds)
+
+        return Turn(partial(engine.descend, job), epochs * self._cost, end)
+
+    @property
+    def _cost(self) -> float:
+        return self.population.pace.seconds("descent", self._nominal)
+
+    def _next_epochs(self) -> int:
+        population, cost = self.population, self._cost
+        if population.settings.epochs:
+            return population.settings.epochs
+        if not population.pools:
+            return int(min(max(population.pace.job_seconds(ANNEAL, cost) / cost, _FEWEST_EPOCHS), 10**6))
+        return int(
+            min(max(_FIRST_SECONDS / cost, _FEWEST_EPOCHS, _EPOCH_GROWTH * self._epochs), _MOST_EPOCHS)
+        )

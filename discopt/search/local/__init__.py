@@ -1,0 +1,1 @@
+"""Local searches on the rows: row weighting, and moves that suit a structure."""
