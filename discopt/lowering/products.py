@@ -10,7 +10,7 @@ from discopt.numerics.rows import Array, Rows
 
 # Most coefficients that multiplying out may create, unless the factors themselves are about as large.
 _THIN_BUDGET = 40_000_000  # A factor of a few variables, as in x @ Q @ x: nothing is gained by keeping it.
-_WIDE_BUDGET = 1_000_000  # Two long factors in the objective: dense, but the quadratic kernels are fast.
+WIDE_BUDGET = 1_000_000  # Two long factors in the objective: dense, but the quadratic kernels are fast.
 _INNER_BUDGET = 20_000  # Two long factors elsewhere: pairs cost more than one product of two sums.
 _WORK_BUDGET = 2_000_000_000  # Multiplications, a few seconds' worth.
 _GROWTH = 4
@@ -50,8 +50,8 @@ def worth_expanding(factors: Rows, left: Array, right: Array, in_objective: Arra
     chosen = np.zeros(len(left), dtype=bool)
     for group, budget, most in (
         (thin & in_objective, max(_THIN_BUDGET, free), dense),
-        (thin & ~in_objective, max(_WIDE_BUDGET, free), np.inf),
-        (~thin & in_objective, max(_WIDE_BUDGET, free), dense),
+        (thin & ~in_objective, max(WIDE_BUDGET, free), np.inf),
+        (~thin & in_objective, max(WIDE_BUDGET, free), dense),
         (~thin & ~in_objective, _INNER_BUDGET, np.inf),
     ):
         total = work[group].sum()
