@@ -1,11 +1,12 @@
-"""Work that cannot look at the clock, done where it can be left behind when time is up."""
+"""Work that cannot look at the clock, done on a thread that is dismissed when time is up."""
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from typing import TypeVar
+
+from discopt.runtime import threads
 
 T = TypeVar("T")
 
@@ -16,7 +17,7 @@ _POLL_SECONDS = 0.02
 
 
 class Overdue(Exception):
-    """The work was left behind."""
+    """The work was given up."""
 
 
 def detached(work: Callable[[], T], must_stop: Callable[[], bool]) -> T:
@@ -29,8 +30,12 @@ def detached(work: Callable[[], T], must_stop: Callable[[], bool]) -> T:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, name="discopt", daemon=True).start()
-    while not wait([outcome], _POLL_SECONDS).done:
-        if must_stop():
-            raise Overdue
+    thread = threads.start(run)
+    try:
+        while not wait([outcome], _POLL_SECONDS).done:
+            if must_stop():
+                raise Overdue
+    except BaseException:
+        threads.dismiss([thread], threads.PARTING_SECONDS)
+        raise
     return outcome.result()

@@ -2,22 +2,52 @@
 
 from __future__ import annotations
 
+import sys
+import threading
 from collections.abc import Callable
 from typing import Any
 
 import numba
 
+from discopt.runtime import compilers
 from discopt.runtime.compiling import compiling
 from discopt.runtime.kernel_cache import KernelCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_inside = threading.local()
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
-    if compiled is not function:  # NUMBA_DISABLE_JIT leaves it as it is.
-        compiled._cache = KernelCache(function, _OPTIONS | options)
-        compiled._compiler.compile = compiling(function.__name__)(compiled._compiler.compile)
+    if compiled is function:  # NUMBA_DISABLE_JIT leaves it as it is.
+        return compiled
+    cache = compiled._cache = KernelCache(function, _OPTIONS | options)
+    module, name, context = function.__module__, function.__name__, compiled.targetctx
+    compiled._compiler.compile = compiling(name)(compiled._compiler.compile)
+    load_or_compile, lock = compiled.compile, threading.Lock()
+
+    def here(signature: Any) -> Any:
+        try:
+            _inside.kernel = True
+            return load_or_compile(signature)
+        finally:
+            _inside.kernel = False
+
+    def anywhere(signature: Any) -> Any:
+        if getattr(_inside, "kernel", False):  # One kernel calls another, so Numba's lock is taken.
+            return load_or_compile(signature)
+        if cache.holds(signature, context):
+            return here(signature)
+        with compiling(name), lock:
+            importable = getattr(sys.modules.get(module), name, None) is compiled
+            # The main thread heeds Ctrl-C, and is ready sooner than a new process.
+            if threading.current_thread() is threading.main_thread():
+                compilers.summon()
+            elif importable and cache.awaits(signature, context):
+                compilers.delegate(module, name, signature)
+            return here(signature)
+
+    compiled.compile = anywhere
     return compiled
 
 

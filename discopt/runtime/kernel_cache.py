@@ -40,6 +40,18 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self._function, self._options = function, options
 
+    def holds(self, signature: Any, context: Any) -> bool:
+        with suppress(OSError, RuntimeError):
+            return self._path(self._key(signature, context.codegen())).exists()
+        return False
+
+    def awaits(self, signature: Any, context: Any) -> bool:
+        """Whether the kernel is missing, and another process could put it here."""
+        with suppress(OSError, RuntimeError):
+            cache_folder().mkdir(parents=True, exist_ok=True)
+            return os.access(cache_folder(), os.W_OK) and not self.holds(signature, context)
+        return False
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         key = self._key(signature, context.codegen())

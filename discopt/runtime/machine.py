@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 _ROOT = Path("/")
@@ -13,6 +14,13 @@ _ROOT = Path("/")
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return int(min(cores, _cores_allowed(_ROOT)))
+
+
+@cache
+def _cores_allowed(root: Path) -> float:
+    """Reading this takes as long as solving a small model."""
+    cores = math.inf
     for group in _control_groups("cpu"):
         share = _numbers(group / "cpu.max") or _numbers(
             group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
@@ -23,9 +31,13 @@ def usable_cores() -> int:
 
 
 def free_bytes() -> float:
-    """Infinite where the system does not tell."""
     found = re.search(r"MemAvailable: *(\d+)", _text(_ROOT / "proc/meminfo"))
-    free = 1024 * int(found[1]) if found else math.inf
+    if found:
+        free = 1024 * int(found[1])
+    else:
+        import psutil
+
+        free = psutil.virtual_memory().available
     for group in _control_groups("memory"):
         for names in (("memory.max", "memory.current"), ("memory.limit_in_bytes", "memory.usage_in_bytes")):
             if len(sizes := _numbers(*(group / name for name in names))) == 2:

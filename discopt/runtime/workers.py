@@ -10,7 +10,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from discopt.runtime.compiling import compile_seconds, now
+from discopt.runtime import threads
+from discopt.runtime.compiling import compile_seconds, is_compiling, now, own_compile_seconds
 
 _PARTING_SECONDS = 0.05  # How long a stopped job is waited for; kernels return sooner than that.
 
@@ -27,25 +28,36 @@ class Task:
     news: list[Any] = field(default_factory=list)
     last: Any = None
     seconds: float | None = None
-    """`None` if some kernel was compiled meanwhile."""
+    """`None` if it had to wait for a kernel."""
     done: bool = False
-    span: tuple[float, float | None] | None = None
-    """When it began and ended, by `now`."""
+    thread: threading.Thread | None = None
+    began: float | None = None
+    """By `_searched`."""
+    took: float | None = None
 
     @property
     def elapsed(self) -> float:
-        return 0.0 if self.span is None else (self.span[1] or now()) - self.span[0]
+        """Seconds of work so far."""
+        return 0.0 if self.began is None else self.took or _searched() - self.began
+
+    @property
+    def awaits_kernel(self) -> bool:
+        return not self.done and is_compiling(self.thread)
+
+
+def _searched() -> float:
+    return time.perf_counter() - compile_seconds()
 
 
 class Workers:
-    """Runs tasks in the order given. Threads are daemons, since a compilation cannot be interrupted.
+    """Runs tasks in the order given.
 
     A thread that has news, or whose task has ended, calls `turn` itself, one at a time. A separate planning
     thread would have to wait for a core, which takes longer than a short job does.
     """
 
-    def __init__(self, threads: int, must_stop: Callable[[], bool], turn: Callable[[], None]) -> None:
-        self._limit, self._must_stop, self._turn = threads, must_stop, turn
+    def __init__(self, count: int, must_stop: Callable[[], bool], turn: Callable[[], None]) -> None:
+        self._limit, self._must_stop, self._turn = count, must_stop, turn
         self._caller = threading.current_thread()
         self._waiting: queue.SimpleQueue[Task | None] = queue.SimpleQueue()
         self._errands: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
@@ -62,8 +74,7 @@ class Workers:
                 self._run(task)
         self.started = True
         for _ in range(0 if self._must_stop() else self._limit):
-            self._serving.add(thread := threading.Thread(target=self._serve, name="discopt", daemon=True))
-            thread.start()
+            self._serving.add(threads.start(self._serve))
 
     def submit(self, task: Task) -> None:
         self._waiting.put(task)
@@ -116,6 +127,7 @@ class Workers:
             # The turn refers back to the workers, and the cycle would keep the search's arrays alive.
             self._gone, self._turn = True, lambda: None
             self._errands = queue.SimpleQueue()
+            threads.dismiss(self._serving, threads.PARTING_SECONDS)
 
     def _serve(self) -> None:
         own, failure = threading.current_thread(), None
@@ -124,6 +136,8 @@ class Workers:
             while not (self._closed or self._must_stop()) and (task := self._waiting.get()) is not None:
                 self._run(task)
                 self._take_turn()
+        except threads.Dismissed:
+            return
         except BaseException as error:
             failure = error
 
@@ -136,8 +150,8 @@ class Workers:
         self._errands.put(end)
 
     def _run(self, task: Task) -> None:
-        started, compiled = time.perf_counter(), compile_seconds()
-        task.span = began, _ = now(), None
+        started, compiled, began = time.perf_counter(), own_compile_seconds(), now()
+        task.thread, task.began = threading.current_thread(), _searched()
         for item in task.work():
             if item is not None:
                 with self._news_lock:
@@ -147,5 +161,5 @@ class Workers:
                 started += time.perf_counter() - before
             if self._closed or self._must_stop():
                 return
-        task.seconds = time.perf_counter() - started if compile_seconds() == compiled else None
-        task.span, task.done = (began, now()), True
+        task.seconds = time.perf_counter() - started if own_compile_seconds() == compiled else None
+        task.took, task.done = now() - began, True

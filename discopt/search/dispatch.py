@@ -79,7 +79,13 @@ class Dispatcher:
 
     def _choose(self) -> tuple[Operator, Bid] | None:
         """The device comes first if it is idle, and otherwise leaves the threads to the host."""
-        clock, running, choose = self._clock, self._running.values(), self._portfolio.choose
+        clock, running = self._clock, self._running.values()
+        # A second turn would only wait for the same kernel, when it could be asking for the next one.
+        held = [operator for task, operator in self._running.items() if clock.timed and task.awaits_kernel]
+
+        def choose(allowed: Callable[[Operator], bool], horizon: float) -> tuple[Operator, Bid] | None:
+            return self._portfolio.choose(lambda one: allowed(one) and one not in held, horizon)
+
         quiet = clock.timed or all(operator.self_contained for operator in running)
         self._before_turn(quiet)
         horizon = self._tracker.seconds_left if clock.timed else math.inf

@@ -48,6 +48,8 @@ class Operator:
     weight = 1.0
     exact = False
     """Whether `Conga(exact=False)` leaves it out."""
+    switch: str | None = None
+    """Another setting of `Conga` that leaves it out when false."""
     place = HOST
     """The backend that does its work."""
     self_contained = False

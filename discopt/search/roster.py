@@ -6,6 +6,7 @@ from discopt.search.exact.cheap_bounds import Bounds
 from discopt.search.exact.enumeration import Enumeration
 from discopt.search.exact.one_row import OneRow
 from discopt.search.operator import Operator
+from discopt.search.settings import Conga
 from discopt.search.situation import Situation
 
 OPENERS: list[type[Operator]] = [Enumeration, OneRow, Bounds]
@@ -23,6 +24,13 @@ def others() -> list[type[Operator]]:
     return [kind for folder in (exact, local, orders, clauses, blackbox) for kind in folder.OPERATORS]
 
 
-def enlist(kinds: list[type[Operator]], situation: Situation, exact: bool) -> list[Operator]:
+def enlist(kinds: list[type[Operator]], situation: Situation, settings: Conga | bool) -> list[Operator]:
     """With no variable left, evaluating the one point is all there is to do, exact or not."""
-    return [kind(situation) for kind in kinds if exact or not kind.exact or not situation.program.size]
+    if isinstance(settings, bool):
+        settings = Conga(exact=settings)
+    return [
+        kind(situation)
+        for kind in kinds
+        if not situation.program.size
+        or ((settings.exact or not kind.exact) and (kind.switch is None or getattr(settings, kind.switch)))
+    ]

@@ -19,6 +19,7 @@ from discopt.backends.jobs import Samples
 from discopt.program.presolve import Presolved, presolve
 from discopt.program.program import Program
 from discopt.program.structure import find_structure
+from discopt.runtime import compilers
 from discopt.runtime.detaching import LARGE, detached
 from discopt.search import roster
 from discopt.search.clock import Clock
@@ -78,9 +79,7 @@ class Search:
     def _open(self) -> None:
         tracker = self.tracker
         self._situation = self._in_time(Situation, self.reduced.program, int(self.rng.integers(2**63)))
-        self._portfolio = portfolio = Portfolio(
-            roster.enlist(roster.OPENERS, self._situation, self.settings.exact)
-        )
+        self._portfolio = portfolio = Portfolio(roster.enlist(roster.OPENERS, self._situation, self.settings))
         tracker.effort = portfolio.effort
         for operator in portfolio.operators:
             if self._situation.ledger.closed or tracker.must_stop():
@@ -93,8 +92,11 @@ class Search:
             portfolio.credit(operator, before, tracker.progress)
 
     def run(self, backend: Backend, start: NDArray[np.int8] | None) -> None:
-        if not self.open():
-            return
+        with compilers.at_hand():
+            if self.open():
+                self._share_time(backend, start)
+
+    def _share_time(self, backend: Backend, start: NDArray[np.int8] | None) -> None:
         from discopt.search.conga.operators import operators_of
         from discopt.search.conga.population import Population
         from discopt.search.conga.sizing import jobs_that_fit
@@ -109,15 +111,17 @@ class Search:
             given = self.reduced.project(start)
             population.start_from((given == 1).astype(np.uint8), given < 0)
         self._portfolio.add(self._in_time(operators_of, population, situation))
-        self._portfolio.add(roster.enlist(roster.others(), situation, settings.exact))
+        self._portfolio.add(roster.enlist(roster.others(), situation, settings))
         self.population = population
         dispatcher = Dispatcher(self._portfolio, clock, self._hear, self._before_turn, self._after_turn)
+        alone = 0.0 if self._large or compilers.are_summoned() else _ALONE_SECONDS
         try:  # A thread that drives a separate device mostly waits.
-            dispatcher.run(threads + (backend.device != HOST), 0.0 if self._large else _ALONE_SECONDS)
+            dispatcher.run(threads + (backend.device != HOST), alone)
         finally:  # The population reports to this search, and the cycle would keep the engine alive.
             self._arrivals.append(population.memory())
             self.tracker.effort = self._portfolio.effort().copy
             self.population, self._portfolio = None, Portfolio()
+            self._situation.cleanup.close()
 
     def memory(self) -> Memory:
         """In the variables of the program that was given. Any thread may call this and `recall`."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -29,6 +30,8 @@ class Situation:
         """The best so far, for the variables of `milp`."""
         self.multipliers: Floats | None = None
         """For the rows of `milp`, once its linear relaxation is solved."""
+        self.cleanup = ExitStack()
+        """For what an operator must release when the search ends, such as a library's solver."""
         self._adopted = np.zeros(0, dtype=np.uint8)
         self._remaining: tuple[float, Duals | None, Milp | None] | None = None
 

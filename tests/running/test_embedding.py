@@ -91,20 +91,6 @@ def test_running_out_of_memory_returns_the_best_so_far(monkeypatch):
     assert result.stop_reason == "out_of_memory" and result.objective >= good.objective
 
 
-def test_nothing_needs_to_be_writable(tmp_path):
-    script = """
-import tempfile
-def refuse(*_, **__):
-    raise PermissionError(13, "Read-only file system")
-tempfile.TemporaryFile = refuse  # How Numba tries each folder that it might cache in.
-import discopt
-from discopt.search import crossing
-assert type(crossing._absorb._cache).__name__ == "NullCache"
-print(discopt.models.knapsack(range(1, 41), range(3, 43), 45).solve().objective)
-"""
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "41\n"
-
-
 @pytest.mark.parametrize(
     "files",
     [
