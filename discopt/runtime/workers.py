@@ -128,6 +128,9 @@ class Workers:
             self._gone, self._turn = True, lambda: None
             self._errands = queue.SimpleQueue()
             threads.dismiss(self._serving, threads.PARTING_SECONDS)
+            self._waiting = queue.SimpleQueue()
+            for _ in range(self._limit):
+                self._waiting.put(None)
 
     def _serve(self) -> None:
         own, failure = threading.current_thread(), None

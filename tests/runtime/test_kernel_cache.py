@@ -51,7 +51,9 @@ def test_nothing_needs_to_be_writable(python):
 
 
 def test_numba_may_be_switched_off(python):
-    assert python("import discopt.backends.cpu.flip, discopt.search.search" + CALL, NUMBA_DISABLE_JIT="1") == ["2"]
+    assert python(
+        "import discopt.backends.cpu.flip, discopt.search.search" + CALL, NUMBA_DISABLE_JIT="1"
+    ) == ["2"]
 
 
 def test_a_worker_has_another_process_compile(python):

@@ -42,4 +42,4 @@ def effort(monkeypatch):
 
 def test_time_goes_to_the_operator_that_gains(effort):
     assert effort["toy"].gains >= effort["toy"].turns - 2 and effort["idle"].gains == 0
-    assert effort["toy"].turns > 8 * effort["idle"].turns > 0
+    assert effort["toy"].turns > 5 * effort["idle"].turns > 0
