@@ -34,6 +34,8 @@ class Dispatcher:
         self._portfolio, self._clock, self._tracker = portfolio, clock, clock.tracker
         self._take, self._before_turn, self._after_turn = take, before_turn, after_turn
         self._running: dict[Task, Operator] = {}
+        self._lead = 0.0
+        """By how much the self-contained turns' work exceeds that of the others, within one long turn."""
 
     def run(self, threads: int, alone_seconds: float) -> None:
         """Until the tracker says stop."""
@@ -57,13 +59,12 @@ class Dispatcher:
             self._running = {}  # The tasks refer back to this, and the cycle would keep large arrays.
 
     def _keep_busy(self) -> None:
-        """An untimed run takes results in the order that it planned the turns."""
         tracker, workers, timed = self._tracker, self._workers, self._clock.timed
         if timed or tracker.stop_reason in ("interrupted", "time_limit"):
             for task in list(self._running):
                 workers.deliver(task)
         while not tracker.must_stop():
-            done = [task for task in list(self._running)[: None if timed else 1] if task.done]
+            done = [task for task in (list(self._running) if timed else self._next_in_order()) if task.done]
             has_room = len(self._running) < (self._width if workers.started or not timed else 1)
             if has_room and not (timed and done) and self._start_turn():
                 continue
@@ -76,6 +77,14 @@ class Dispatcher:
                 return
             else:
                 tracker.stop("stagnation")
+
+    def _next_in_order(self) -> list[Task]:
+        """An untimed run takes results in an order that the clock has no say in.
+
+        Operators that share state run one at a time, so their turn goes first while they are behind.
+        """
+        sharing = [task for task, operator in self._running.items() if not operator.self_contained]
+        return sharing if sharing and self._lead > 0 else list(self._running)[:1]
 
     def _choose(self) -> tuple[Operator, Bid] | None:
         """The device comes first if it is idle, and otherwise leaves the threads to the host."""
@@ -113,6 +122,7 @@ class Dispatcher:
         def end(task: Task) -> None:
             spent = watched(turn.end, task)
             clock.work += spent
+            self._lead = min(self._lead + (spent if operator.self_contained else -spent), _LONGEST_TURN)
             settle(spent)
             self._after_turn(operator)
 
