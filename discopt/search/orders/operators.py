@@ -1,5 +1,7 @@
 """The operators of this folder."""
 
 from discopt.search.operator import Operator
+from discopt.search.orders.swaps import Swaps
+from discopt.search.orders.tours import Tours
 
-OPERATORS: list[type[Operator]] = []
+OPERATORS: list[type[Operator]] = [Swaps, Tours]
