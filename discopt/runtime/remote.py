@@ -12,8 +12,9 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ START_SECONDS = 0.2
 _log = logging.getLogger("discopt.exact")
 
 _POLL_SECONDS = 0.01
+_MOST_FAILURES = 3
 _MEMORY_POLL_SECONDS, _MEMORY_SHARE = 0.1, 0.4  # Of what was free when the process started.
 _THREAD_NAME, _PARTING_SECONDS, _EXIT_SECONDS = "discopt-library", 0.3, 5.0
 
@@ -122,7 +124,7 @@ class Remote(Runner):
                 stdout=subprocess.PIPE,
                 stderr=subprocess.DEVNULL,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-                # Ctrl-C does not reach a group of its own, and the system ends one that is orphaned while paused.
+                # Ctrl-C does not reach a group of its own, and the system ends one orphaned while paused.
                 process_group=0 if os.name == "posix" else None,
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
@@ -185,35 +187,62 @@ class Remote(Runner):
             self._replies.put(("failed", f"its process ended: {error!r}"))
 
 
-class Remotes:
-    """The runners of one solve, which all end with it. Any thread may call these methods."""
+class Library:
+    """One operator's use of a library, a job at a time. Closing it, from any thread, ends all that runs."""
 
-    def __init__(self) -> None:
-        self._runners: list[Runner] = []
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.failures = 0
+        self._runners: dict[bool, Runner] = {}
         self._lock, self._closed = threading.Lock(), False
-        self._missing: set[str] = set()
+        self._missing: str | None = None
 
-    def start(self, nearby: bool = False) -> Runner:
+    @property
+    def is_usable(self) -> bool:
+        return self.failures < _MOST_FAILURES and self._missing is None and not self._closed
+
+    @property
+    def is_started(self) -> bool:
+        """Whether a process stands ready."""
+        runner = self._runners.get(False)
+        return runner is not None and not (runner.closed or runner.busy)
+
+    def call(self, job: Job, task: dict[str, Any], nearby: bool = False) -> Runner:
+        """An earlier job that has not ended is given up."""
         with self._lock:
             if self._closed:
                 raise RemoteError("the solve is over")
-            runner = Nearby() if nearby else Remote()
-            self._runners = [*(other for other in self._runners if other.busy or not other.closed), runner]
+            runner = self._runners.get(nearby)
+            if runner is not None and runner.busy:
+                runner.close()
+            if runner is None or runner.closed:
+                runner = self._runners[nearby] = Nearby() if nearby else Remote()
+            runner.call(job, task)
         return runner
 
-    def note(self, library: str, error: RemoteError) -> None:
-        """A broken installation is worth one warning; any other failure only costs the answer it held."""
-        if isinstance(error, Unavailable) and library not in self._missing:
-            self._missing.add(library)
-            _log.warning("%s cannot be loaded (%s); answers and bounds may be weaker", library, error)
-        else:
-            _log.debug("%s failed (%s); going on without its answer", library, error)
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """A failure inside costs only the answer."""
+        try:
+            yield
+        except RemoteError as error:
+            self.failures += 1
+            self._missing = str(error) if isinstance(error, Unavailable) else self._missing
+            _log.debug("%s failed (%s); going on without its answer", self.name, error)
+
+    def release(self) -> None:
+        """End what runs, and give its memory back."""
+        with self._lock:
+            runners, self._runners = self._runners, {}
+        for runner in runners.values():
+            runner.close()
 
     def close(self) -> None:
-        with self._lock:
-            self._closed, runners, self._runners = True, self._runners, []
-        for runner in runners:
-            runner.close()
+        self._closed = True
+        self.release()
+        if self._missing is not None:
+            message = f"{self.name} cannot be loaded, so answers and bounds may be weaker: {self._missing}"
+            warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def _interpreter() -> str:

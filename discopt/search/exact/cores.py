@@ -14,7 +14,7 @@ from discopt.program.milp import Milp
 from discopt.program.presolve.propagation import FREE
 from discopt.program.program import Bits, Floats, Mask
 from discopt.search.budget import Budget
-from discopt.search.exact.highs import Highs, least_seconds
+from discopt.search.exact.highs import Highs, highs_library, least_seconds
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
 from discopt.search.finding import Finding
 from discopt.search.operator import Bid, Operator
@@ -60,6 +60,7 @@ class Cores(Operator):
             _Neighbourhood(Cores._by_distance, haste=0.5),
         ]
         self._failures, self._seconds, self._repairing = 0, 0.0, True
+        self._library = highs_library(situation)
 
     def suits(self) -> bool:
         return self.situation.milp is not None
@@ -98,9 +99,9 @@ class Cores(Operator):
             tree = Tree(core, self._memory, rigorous=False, haste=neighbourhood.haste)
             yield from tree.search(ledger, effort)
             solved = tree.finished
-        elif core is not None:
+        elif core is not None and self._library.is_usable:
             seconds = max(effort.seconds, min(3 * least_seconds(core), 0.05 + self._seconds / 10))
-            effort, highs = Budget(seconds, budget.stop, budget.reproducible), Highs(core)
+            effort, highs = Budget(seconds, budget.stop, budget.reproducible), Highs(core, self._library)
             yield from highs.search(ledger, effort, light=True)
             solved = highs.finished
         budget.charge(overhead + effort.spent)

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from discopt.program.face import Face
 from discopt.program.milp import Milp
 from discopt.search.budget import Budget
-from discopt.search.exact.highs import Highs, least_seconds
+from discopt.search.exact.highs import Highs, highs_library, least_seconds
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
 from discopt.search.finding import Finding
 from discopt.search.operator import Bid, Operator
@@ -17,9 +18,10 @@ from discopt.search.situation import Situation
 
 _RETRY = 3  # A method that cannot be resumed gets this many times longer on each attempt.
 _RELAXATION_SECONDS = 2e-6  # For each nonzero; a first guess.
-_MOST_NONZEROS = 3_000_000  # HiGHS cannot be stopped soon enough on more.
+_MOST_NONZEROS = 3_000_000  # On more, HiGHS takes minutes and gigabytes to say anything.
 _FIXING_WEIGHT = 0.5  # For looking again at what reduced costs leave, which may by now be small.
 _SHRUNK = 0.6  # A search starts afresh when no more than this share of its variables is left.
+_NARROWED = 0.3  # Or of its gap.
 
 
 class Relax(Operator):
@@ -31,7 +33,7 @@ class Relax(Operator):
         super().__init__(situation)
         nonzeros = situation.program.size + situation.program.rows.nnz
         self._seconds = 0.02 + _RELAXATION_SECONDS * nonzeros
-        self._useful = nonzeros <= _MOST_NONZEROS
+        self._useful, self._library = nonzeros <= _MOST_NONZEROS, highs_library(situation)
 
     def suits(self) -> bool:
         return self._useful and (self.situation.milp is not None or self.situation.program.rows.nnz > 0)
@@ -43,7 +45,7 @@ class Relax(Operator):
         situation = self.situation
         self._seconds *= _RETRY
         for model in situation.relaxations if situation.milp is None else [situation.milp]:
-            highs = Highs(model)
+            highs = Highs(model, self._library)
             multipliers = highs.relax(budget)
             self._useful = highs.cut_short
             if highs.finished and model is situation.milp:
@@ -99,36 +101,63 @@ class WholeTree(Operator):
 
 
 class WholeHighs(Operator):
-    """The same by HiGHS, which cannot be paused."""
+    """The same by HiGHS. Where there are integers it gets them as such, and not as their bits."""
 
     name, exact = "highs", True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
         self._seconds, self._size, self._useful = 0.0, math.inf, True
+        self._library = highs_library(situation)
+        self._face: Face | None = None
+        self._highs: Highs | None = None
+        self._cutoff = math.inf
 
     def suits(self) -> bool:
-        return self.situation.milp is not None
+        milp, face = self.situation.milp, self.situation.face
+        if face is not None and not face.quadratic.nnz and (milp is None or not face.binary.all()):
+            self._face = face
+        return milp is not None or self._face is not None
 
     def bid(self) -> Bid | None:
-        model = self.situation.last_remaining
+        model = self._face or self.situation.last_remaining
         if not self._useful or model is None or model.size == 0 or model.nonzeros > _MOST_NONZEROS:
             return None
         seconds = 4 * least_seconds(model) + 0.05
-        if model.size > _SHRUNK * self._size:
+        if self._can_resume(model):
+            seconds = 0.0
+        elif model.size > _SHRUNK * self._size:
             seconds = max(seconds, _RETRY * self._seconds)
-        return Bid(0.6 if self.situation.is_tight else 4, seconds)
+        return Bid(0.6 if self.situation.is_tight and self._face is None else 4, seconds)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
-        ledger, model = self.situation.ledger, self.situation.remaining(budget.stop)
+        ledger, model = self.situation.ledger, self._face or self.situation.remaining(budget.stop)
         if model is None or model.size == 0:
             return
-        self._seconds, self._size = budget.seconds, model.size
-        best, start = ledger.point, None
-        if best is not None and len(model.fixed) == len(best):
-            start = best[model.variables]
-            start = start if np.array_equal(model.expand(start), best) else None
-        highs = Highs(model)
-        yield from highs.search(ledger, budget, start)
-        self._useful = highs.cut_short  # Else it has said all it can, or has failed.
-        yield from ledger.prove(highs.bound)
+        if self._highs is not None and self._can_resume(model):
+            yield from self._highs.resume(ledger, budget)
+        else:
+            self._library.release()
+            self._seconds, self._size, self._cutoff = budget.seconds, model.size, ledger.cutoff
+            self._highs = Highs(model, self._library)
+            yield from self._highs.search(ledger, budget, self._start(model))
+        self._useful = self._highs.cut_short  # Else it has said all it can, or has failed.
+        if not self._useful:
+            self._library.release()
+        yield from ledger.prove(self._highs.bound)
+
+    def _can_resume(self, model: Milp | Face) -> bool:
+        """A paused search is given up once others have closed most of the gap that it works on."""
+        if self._highs is None or not self._highs.is_paused or model.size <= _SHRUNK * self._size:
+            return False
+        ledger, known = self.situation.ledger, min(self._cutoff, self._highs.best)
+        return not ledger.cutoff - ledger.bound < _NARROWED * (known - ledger.bound)
+
+    def _start(self, model: Milp | Face) -> np.ndarray | None:
+        best = self.situation.ledger.point
+        if isinstance(model, Face):
+            return None if best is None else model.lift(best)
+        if best is None or len(model.fixed) != len(best):
+            return None
+        start = best[model.variables]
+        return start if np.array_equal(model.expand(start), best) else None
