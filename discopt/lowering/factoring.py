@@ -63,13 +63,18 @@ def keep_factored(sums: Sums, breadth: Array, terms: Terms) -> Factored | None:
 def _smallest(circuit: Circuit, breadth: Array, form: _Bilinear) -> tuple[float, _Bilinear]:
     """Move the definitions of held slots to their partners while they are the broader side."""
     best = np.inf, form
+    lengths = np.full(circuit.size, np.inf)
+    for stage in circuit.stages:
+        if stage.op == "linear":
+            lengths[stage.slots] = stage.parameter.lengths
     for _ in range(_MOST_MOVES):
         held, partners = form
         across = np.minimum(partners.totals(breadth[partners.columns]), circuit.inputs)
         size = float(across.sum() + breadth[held].sum())
         if size < best[0]:
             best = size, form
-        moving = (held >= circuit.inputs) & (breadth[held] > 2 * across)
+        # Moving a plain sum of variables across would only transpose the form.
+        moving = breadth[held] > 2 * np.maximum(across, lengths[held])
         if not moving.any():
             break
         steps = _definitions(circuit, held, moving)
