@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from discopt import formats
+from discopt import reading
 from discopt.cli.process import ANSWER, NO_ANSWER, complain, say, say_json
 from discopt.cli.solution_file import Stated, read_solution
 from discopt.errors import ModelError
@@ -24,7 +24,7 @@ _AGREEMENT = 1e-9  # A stated objective has been through other arithmetic, and t
 
 def run(options: Namespace) -> int:
     source, stated = read_solution(options.solution)
-    model = formats.read(options.file, options.format, options.index)
+    model = reading.read(options.file, options.format, options.index)
     try:
         verdict = model.evaluate(_assignment(model.variables.arrays, stated, source))
     except ModelError as error:

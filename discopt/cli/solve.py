@@ -7,7 +7,7 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from discopt import formats
+from discopt import reading
 from discopt.cli.process import ANSWER, NO_ANSWER, complain, say, say_json, uninterrupted
 from discopt.errors import DiscoptError, NoSolutionError, SettingsError
 from discopt.report import files, plot, summary
@@ -28,7 +28,7 @@ _STYLES = {
 
 def run(options: Namespace) -> int:
     check_outputs(options)
-    model = formats.read(options.file, options.format, options.index)
+    model = reading.read(options.file, options.format, options.index)
     return finish(solve(model, options), options, _show)
 
 

@@ -1,23 +1,22 @@
-"""Reading and writing models: standard formats, discopt's own, and the layouts of benchmark sets."""
+"""Reading and writing models: the standard formats, and discopt's own."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from importlib import import_module
-from numbers import Integral
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from discopt.errors import FormatError, ModelError
+from discopt.errors import FormatError
 from discopt.formats.text import CannotHold, PathLike, Source, check_writable, extension, write_atomically
 
 if TYPE_CHECKING:
-    from discopt.model import Model
+    from discopt.expressions.statement import Statement
+    from discopt.formats.problem import Problem
 
 __all__ = ["read", "write"]
 
 # Format: its module, which loads on first use, and the function there that turns a model into text.
-_FORMATS = {
+FORMATS = {
     "discopt": ("native", "write"),
     "mps": ("mps", "write"),
     "fixed-mps": ("mps", "write_fixed"),
@@ -34,44 +33,24 @@ _EXTENSIONS = {f".{name}": name for name in ("discopt", "mps", "lp", "opb", "qpl
 }
 
 
-def read(path: PathLike, format: str | None = None, index: int = 0) -> Model:
-    """Read a model from a plain or compressed file.
-
-    `format` is needed only where the extension does not tell it, as for the benchmark layouts.
-    `index` picks one instance, counted from 0, of a file that holds several.
-    """
-    if not isinstance(index, Integral) or index < 0:
-        raise FormatError(f"index counts a file's instances from 0, so it cannot be {index!r}")
-    return parse(Source.open(path), format, int(index))
+def __getattr__(name: str) -> Any:
+    """`discopt.read` was released under this name too. It makes a `Model`, so it lives above the formats."""
+    if name == "read":
+        return import_module("discopt.reading").read
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-def parse(source: Source, format: str | None = None, index: int = 0) -> Model:
-    """`read` for a file that is open already."""
-    name = _format_name(source.name, format)
-    if name not in _FORMATS and name not in _layouts():
-        raise FormatError(
-            f"{_unknown(source.name, format)}. Give the format as one of: {', '.join(_FORMATS)}; "
-            f"or as a benchmark layout: {', '.join(_layouts())}"
-        )
-    if not source.text or source.text.isspace():
-        raise source.error("the file is empty", 1)
-    if index and name in _FORMATS:
-        raise source.error(f"the file holds one model, so there is no index {index}")
-    try:
-        if name not in _FORMATS:
-            return _layouts()[name](source, index)
-        content = _load(_FORMATS[name][0]).read(source)
-        return content if name == "discopt" else _load("build").build(content)
-    except ModelError as error:
-        raise source.error(str(error)) from error
+def parse(source: Source, name: str) -> Problem | Statement:
+    """What a file in one of the `FORMATS` says."""
+    return _load(FORMATS[name][0]).read(source)
 
 
-def write(model: Model, path: PathLike, format: str | None = None) -> None:
+def write(model: Statement, path: PathLike, format: str | None = None) -> None:
     """Write a model atomically; a name ending in .gz, .xz or .bz2 compresses it."""
-    name = _format_name(path, format)
-    if name not in _FORMATS:
-        raise FormatError(f"{_unknown(path, format)}. Models can be written as: {', '.join(_FORMATS)}")
-    module, function = _FORMATS[name]
+    name = format_name(path, format)
+    if name not in FORMATS:
+        raise FormatError(f"{unknown_format(path, format)}. Models can be written as: {', '.join(FORMATS)}")
+    module, function = FORMATS[name]
     check_writable(path)
     try:
         content = model if name == "discopt" else _load("extract").extract(model)
@@ -82,16 +61,12 @@ def write(model: Model, path: PathLike, format: str | None = None) -> None:
     write_atomically(path, text)
 
 
-def _format_name(path: PathLike, format: str | None) -> str:
+def format_name(path: PathLike, format: str | None) -> str:
     return _EXTENSIONS.get(extension(path), "") if format is None else str(format).lower().lstrip(".")
 
 
-def _unknown(path: PathLike, format: str | None) -> str:
+def unknown_format(path: PathLike, format: str | None) -> str:
     return f"{path}: " + ("the name does not tell the format" if format is None else f"no format {format!r}")
-
-
-def _layouts() -> Mapping[str, Callable[[Source, int], Model]]:
-    return _load("layouts").READERS
 
 
 def _load(module: str) -> ModuleType:

@@ -1,4 +1,4 @@
-"""From a `Problem` to a `Model`, with a few array operations whatever its size."""
+"""From a `Problem` to a `Statement`, with a few array operations whatever its size."""
 
 from __future__ import annotations
 
@@ -13,22 +13,32 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import linear_map
 from discopt.expressions.shaping import join as join_arrays
 from discopt.expressions.shaping import pick
+from discopt.expressions.statement import Statement
 from discopt.formats.names import unique
 from discopt.formats.problem import OBJECTIVE, Problem, Terms, short_terms
-from discopt.model import Model
 from discopt.numerics.rounding import is_whole
 from discopt.numerics.rows import Rows, as_exact, check_nonzeros
 from discopt.program.program import Floats, Indices
 
 
-def build(problem: Problem) -> Model:
+def build(problem: Problem) -> Statement:
     """The columns become one vector whose entries go by the file's names; so do the rows."""
     names, lower, upper = problem.rows
     if len(names) > limits.variables:
         raise ModelError(f"{len(names):,} rows are more than discopt.limits.variables")
     check_nonzeros(sum(terms.factors.size for terms in problem.terms))
-    x = variables.columns(*problem.columns)
+    decisions = variables.columns(*problem.columns)
+    x: Expression = decisions
     fixed, linear, pairs = short_terms(problem.terms)
+    if problem.derived is not None:
+        decisions.derived = problem.derived
+        used = np.unique(np.append(linear.factors, pairs.factors))
+        if len(used := used[used >= x.size]):
+            order = np.append(np.arange(x.size), used)
+            linear, pairs = (
+                part._replace(factors=order.searchsorted(part.factors)) for part in (linear, pairs)
+            )
+            x = join_arrays([x, problem.derived.expression(x, used - x.size)])
     long = [terms for terms in problem.terms if terms.degree > 2]
 
     # Every row is a linear map of these features: the columns, their distinct pairs, and the long products.
@@ -58,7 +68,7 @@ def build(problem: Problem) -> Model:
     shifts = numbers(np.zeros(len(names) + 1))
     np.add.at(shifts, fixed.rows - OBJECTIVE, numbers(fixed.weights))
 
-    model = Model()
+    model = Statement()
     if problem.sense is not None:
         objective = _mapped(matrix.take(np.array([0])), source)[0] + shifts[0]
         (model.maximize if problem.sense == "maximize" else model.minimize)(objective)

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from discopt.formats.determined import LARGEST, Undetermined, determine, refuse
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows
 from discopt.formats.text import Source, quote
-from discopt.formats.tokens import EXACT
 from discopt.program.program import Indices, Mask
 
 _INFINITY = 1e20  # Solvers write a missing side as this or more ...
@@ -18,27 +18,36 @@ _LISTED = 5  # Names in one message.
 
 
 def integral(problem: Problem, integer: Mask, source: Source, lines: Indices | None = None) -> Problem:
-    """Round the bounds inwards, or refuse by name; `lines` says where each column first appears."""
-    names = problem.columns.names
-    lower, upper = problem.columns[1:] if integer.all() else _pinned(problem, ~integer)[1:]
+    """`discrete` for a file; `lines` says where each column first appears."""
+    try:
+        return discrete(problem, integer)
+    except Undetermined as error:
+        line = None if lines is None else int(lines[error.columns[0]])
+        raise source.error(refusal(error, problem.columns.names), line) from None
 
-    def refuse(wrong: Mask, cause: str) -> None:
-        if len(found := np.flatnonzero(wrong)):
-            others = ", ".join(quote(names[column]) for column in found[1:_LISTED])
-            more = f" and {len(found) - _LISTED} more" if len(found) > _LISTED else ""
-            raise source.error(
-                f"variable {quote(names[found[0]])} {cause}"
-                + (others and f". The same goes for {others}{more}"),
-                None if lines is None else int(lines[found[0]]),
-            )
 
-    fixed = (lower == upper) & (lower == np.rint(lower))
-    refuse(~integer & ~fixed, "is continuous; declare it binary, or integer with both bounds")
-    refuse(lower <= -EXACT, "is unbounded below; give it a lower bound (a negative upper bound needs one)")
-    refuse(upper >= EXACT, "is unbounded above; give it an upper bound")
-    lower, upper = np.ceil(lower - _SLACK) + 0.0, np.floor(upper + _SLACK)
-    refuse(lower > upper, "has no whole value between its bounds")
-    return replace(problem, columns=Columns(names, lower, upper), rows=_open_sides(problem))
+def discrete(problem: Problem, integer: Mask, opaque: Mask | None = None) -> Problem:
+    """Round the bounds inwards, and work out the helper variables; `opaque` is as for `determine`."""
+    written = replace(problem, rows=_open_sides(problem))
+    names, lower, upper = problem.columns if integer.all() else _pinned(problem, ~integer)
+    whole = integer | ((lower == upper) & (lower == np.rint(lower)) & (np.abs(lower) <= LARGEST))
+    far = np.where(whole, LARGEST + 1, _INFINITY)
+    refuse((lower >= far) | (upper <= -far), "has a bound that is too large to work with exactly")
+    lower = np.where(lower <= -far, -np.inf, np.where(whole, np.ceil(lower - _SLACK) + 0.0, lower))
+    upper = np.where(upper >= far, np.inf, np.where(whole, np.floor(upper + _SLACK), upper))
+    refuse(whole & (lower > upper), "has no whole value between its bounds")
+    refuse(lower > upper, "has no value between its bounds")
+    problem = replace(written, columns=Columns(names, lower, upper))
+    if whole.all() and np.isfinite(upper - lower).all():
+        return problem
+    return replace(determine(problem, whole, opaque), written=(written, integer))
+
+
+def refusal(error: Undetermined, names: list[str]) -> str:
+    first, *others = (quote(str(names[column])) for column in error.columns[:_LISTED])
+    more = f" and {len(error.columns) - _LISTED} more" if len(error.columns) > _LISTED else ""
+    same = f". The same goes for {', '.join(others)}{more}" if others else ""
+    return f"variable {first} {error.cause}{same}"
 
 
 def _pinned(problem: Problem, continuous: Mask) -> Columns:

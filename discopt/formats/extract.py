@@ -1,4 +1,4 @@
-"""From a `Model` to a `Problem`. Integers stay whole columns; they are not written as their bits."""
+"""From a `Statement` to a `Problem`. Integers stay whole columns; they are not written as their bits."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ import numpy as np
 from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
 from discopt.expressions.operands import as_expression
+from discopt.expressions.statement import Statement
 from discopt.formats.names import element_names, row_names
 from discopt.formats.polynomials import Polynomials
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, by_degree
 from discopt.formats.text import CannotHold
 from discopt.formats.writing import strings
 from discopt.lowering.disguised import linearise
-from discopt.model import Model
 from discopt.numerics.rows import Rows as SparseRows
 from discopt.program.program import Floats, Mask
 
 
-def extract(model: Model) -> Problem:
+def extract(model: Statement) -> Problem:
     checker = Checker(as_expression(0) if model.objective is None else model.objective, model.constraints)
     circuit = checker.circuit
     spin = np.repeat([v.step == 2 for v in circuit.variables], np.diff(circuit.starts)).astype(bool)

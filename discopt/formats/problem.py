@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discopt.expressions.derived import Derived
 from discopt.program.program import Floats, Indices, Mask
 
 OBJECTIVE = -1
@@ -54,6 +55,10 @@ class Problem:
     columns: Columns
     rows: Rows
     terms: list[Terms]
+    derived: Derived | None = None
+    """Helper variables that follow from the columns; terms number them after the columns."""
+    written: tuple[Problem, Mask] | None = None
+    """For a file with helper variables: the problem as it stands there, and which columns are integers."""
 
     def of_degree(self, degree: int) -> Terms:
         return join((terms for terms in self.terms if terms.degree == degree), degree)

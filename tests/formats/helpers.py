@@ -5,14 +5,14 @@ import itertools
 import highspy
 import numpy as np
 
-from discopt import formats
+from discopt import reading
 from discopt.expressions.checking import Checker
 from discopt.expressions.operands import as_expression
 from discopt.formats.text import Source
 
 
 def parse(text, name):
-    return formats.parse(Source.from_bytes(name, text.encode()))
+    return reading.parse(Source.from_bytes(name, text.encode()))
 
 
 def arrays(model):

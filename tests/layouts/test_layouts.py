@@ -6,7 +6,7 @@ import pytest
 
 import discopt
 from discopt import FormatError
-from discopt.formats.layouts import READERS
+from discopt.layouts import READERS
 from discopt.lowering.lower import lower
 from tests.layouts.samples import SAMPLES
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from discopt import models
-from discopt.formats.layouts.cursor import Cursor, values
 from discopt.formats.text import Source, extension
 from discopt.formats.tokens import Tokens
+from discopt.layouts.cursor import Cursor, values
 from discopt.model import Model
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from discopt.formats.layouts import assignments, graphs, knapsacks, set_cover
 from discopt.formats.text import Source
+from discopt.layouts import assignments, graphs, knapsacks, set_cover
 from discopt.model import Model
 
 __all__ = ["READERS"]

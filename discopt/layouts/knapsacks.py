@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from discopt import models
-from discopt.formats.layouts.cursor import Cursor, values
 from discopt.formats.text import Source
+from discopt.layouts.cursor import Cursor, values
 from discopt.model import Model
 
 

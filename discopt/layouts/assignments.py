@@ -1,8 +1,8 @@
 """Layouts of the assignment problems."""
 
 from discopt import models
-from discopt.formats.layouts.cursor import Cursor
 from discopt.formats.text import Source
+from discopt.layouts.cursor import Cursor
 from discopt.model import Model
 
 

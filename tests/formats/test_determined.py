@@ -1,0 +1,178 @@
+"""Continuous and unbounded variables in files: accepted where the optimum stays, and else refused."""
+
+import itertools
+import pickle
+
+import highspy
+import numpy as np
+import pytest
+
+import discopt
+from discopt import FormatError
+from discopt.expressions.checking import Checker
+from tests.formats.helpers import arrays, domains, highs_optimum, highs_reading, parse
+
+
+def lp(objective, rows, bounds="", general="", binary="x y z"):
+    rows, bounds = (part.replace(";", "\n") for part in (rows, bounds))
+    sense, terms = objective.split(" ", 1)
+    return (
+        f"{sense}\n {terms}\nst\n{rows}\nBounds\n{bounds}\nGenerals\n {general}\nBinaries\n {binary}\nEnd\n"
+    )
+
+
+def best(model):
+    """By brute force: the optimum and every value by name, or None if no point is feasible."""
+    (x,), sign = arrays(model), -1 if model.sense == "maximize" else 1
+    checker = Checker(model.objective, model.constraints)
+    found = [
+        (sign * verdict.objective, point)
+        for point in itertools.product(*domains(model))
+        if (verdict := checker.verdict(np.array(point))).feasible
+    ]
+    if not found:
+        return None
+    value, point = min(found)
+    derived = getattr(x, "derived", None)
+    named = dict(zip(map(x.entry_name, range(x.size)), point, strict=True))
+    return sign * value, named | ({} if derived is None else derived.named(np.array(point)))
+
+
+def assert_as_highs(text, path):
+    """The same optimum, and at values that HiGHS accepts for the file's own variables."""
+    found = best(parse(text, "a.lp"))
+    path.write_text(text)
+    if (optimum := highs_optimum(path)) is None:
+        assert found is None, text
+        return
+    assert found[0] == pytest.approx(optimum, abs=1e-4), text
+    solver = highs_reading(path)
+    model = solver.getLp()
+    for at, name in enumerate(model.col_names_):
+        assert model.col_lower_[at] - 1e-9 <= found[1][name] <= model.col_upper_[at] + 1e-9, text
+        solver.changeColBounds(at, found[1][name], found[1][name])
+    solver.run()
+    assert solver.getModelStatus() == highspy.HighsModelStatus.kOptimal, text
+    assert solver.getObjectiveValue() == pytest.approx(found[0]), text
+
+
+ACCEPTED = {
+    "bounded by a row": lp("max 5 a + 4 b", "2 a + 3 b <= 8", general="a b", binary=""),
+    "bounded in a chain": lp(
+        "max a + b + c", "a <= 2; b - a <= 1; c - 2 b <= -3", general="a b c", binary=""
+    ),
+    "covering": lp("min 3 a + 5 b", "2 a + 3.5 b >= 7.5; a + b >= 1", general="a b", binary=""),
+    "coordinates": lp("max a - b + x", "a - b - 2 x <= 1; b - a <= 1", "a free; b free", "a b"),
+    "even lengths": lp(
+        "min a + 3 d", "a >= 1; b - 2 x >= 1; d + a - b >= 0; d - a + b >= 0", "", "a b d", "x"
+    ),
+    "makespan": lp("min T", "3 x + 2 y - T <= 0; - 3 x - 2 y - T <= -5"),
+    "real makespan": lp("min T", "3.5 x + 2.25 y - T <= 0; - 3.5 x - 2.25 y - T <= -5.75"),
+    "least share": lp("max s", "s - 1.5 x - 2 y <= 0; 3 s + 4 x + 5 y <= 9", "s free"),
+    "capped": lp("min T - 9 x - 9 y", "T - 2.5 x - 1.5 y >= 0", "T <= 3.9"),
+    "capped below its limit": lp("min T", "T - 2 x >= 1", "1 <= T <= 1.5"),
+    "defined": lp("max v", "3 v - x - 2 y - 4 z = 0.5; 2 v + x <= 4.5", "v free"),
+    "tenths": lp("max x + y", "v - 0.1 x - 0.2 y = 0", "v <= 0.3"),
+    "slack": lp("min s", "3 x + 4.5 y + 5 z + s = 9"),
+    "integer slack": lp("min s", "3 x + 4 y + 6 z + s = 8", general="s"),
+    "even slack": lp("min s", "3 x + 4 y + 6 z + 2 s = 8", general="s"),
+    "deviations": lp("min u + 2 v", "3.5 x + 4 y + 6 z + u - v = 8"),
+    "stock": lp("min a + b + c + x", "a - 4 x = -1.5; b - a - 4 y = -3; c - b - 4 z = -1"),
+    "sum of maxima": lp("min t", "t - T - 2 U = 0; T - 1.5 x >= 0; T + y >= 1; U + x >= 0.5; U - y >= 0"),
+    "maxima in a chain": lp("min C", "A + x >= 1.5; B - A - 2 x >= 0.25; B - y >= 1; C - B + y >= 0"),
+    "fixed": lp("max x + y + k", "x + y + k <= 2", "k = 0.5"),
+    "job shop": lp("min T", "a - b + 9 x >= 2; b - a - 9 x >= -8; T - a >= 1; T - b >= 2", binary="x"),
+    "infeasible": lp("max a", "a + x <= 3; a >= 5", general="a"),
+}
+
+
+@pytest.mark.parametrize("kind", ACCEPTED)
+def test_a_helper_keeps_the_optimum(kind, tmp_path):
+    assert_as_highs(ACCEPTED[kind], tmp_path / "a.lp")
+
+
+def random_file(rng):
+    helpers = ["a", "b", "c"][: rng.integers(1, 4)]
+    numbers = [-2, -1, -1, 1, 1, 2] + [0.5, -1.5, 0.1] * int(rng.random() < 0.5)
+
+    def terms(share):
+        chosen = [name for name in ("x", "y", *helpers) if rng.random() < share] or ["a"]
+        return " ".join(f"{rng.choice(numbers):+g} {name}" for name in chosen)
+
+    rows = (
+        f"{terms(0.5)} {rng.choice(['<=', '>=', '<=', '>=', '='])} {rng.choice([*numbers, 0, 3])}"
+        for _ in range(rng.integers(1, 5))
+    )
+    spans = ["{} >= 0", "{} >= 0", "{} free", "-1 <= {} <= 2.5", "-inf <= {} <= 2"]
+    general = [name for name in helpers if rng.random() < 0.35]
+    bounds = (rng.choice(spans).format(name) for name in helpers)
+    bounds = (
+        bound.replace(".5", "") if name in general else bound
+        for name, bound in zip(helpers, bounds, strict=True)
+    )
+    objective = f"{rng.choice(['min', 'max'])} {terms(0.7)}"
+    return lp(objective, ";".join(rows), ";".join(bounds), " ".join(general), "x y")
+
+
+def test_random_files_agree_with_highs(tmp_path, count=120, seed=0):
+    rng, compared = np.random.default_rng(seed), 0
+    for _ in range(count):
+        try:
+            model = parse(text := random_file(rng), "a.lp")
+        except FormatError:
+            continue
+        if np.prod([float(len(values)) for values in domains(model)]) <= 300:
+            assert_as_highs(text, tmp_path / "a.lp")
+            compared += 1
+    assert compared > count // 2
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum", "values"),
+    [
+        (lp("min [ 2 r ^ 2 ] / 2", "r - 1.5 x - 2 y = -3", "r free"), 0.25, {"r": 0.5}),
+        (lp("min v", "v + [ 2.5 x * y ] - x = 0", "v free"), -1.5, {"v": -1.5}),
+        (lp("min [ 2 T ^ 2 ] / 2 - 3 x", "T - 1.5 x >= 0"), -0.75, {"T": 1.5}),
+        (lp("max a + b", "[ a ^ 2 + b ^ 2 ] <= 8", "a free; b free", "a b", ""), 4, {"a": 2, "b": 2}),
+    ],
+)
+def test_helpers_in_and_of_products(text, optimum, values):
+    value, named = best(parse(text, "a.lp"))
+    assert value == optimum and values.items() <= named.items()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            lp("max p + 2 q", "p + q - x <= 1.5; p + 3 q <= 3"),
+            r"a.lp:2: variable 'p' is continuous.*HiGHS.*'q'",
+        ),
+        (lp("min [ 2 p ^ 2 ] / 2 - p", "p - x <= 1"), "'p' is continuous.*HiGHS"),
+        (lp("max k", "k - x >= 0", general="k"), "'k' is unbounded above.*upper bound"),
+        (lp("min k", "k - x <= 0", "k free", "k"), "'k' is unbounded below.*lower bound"),
+        (lp("max T", "T - x >= 0"), "'T' is continuous and unbounded above"),
+        (lp("min T", "T - x >= 0", "2 <= T <= 1.5"), "'T' has no value between"),
+    ],
+)
+def test_other_variables_are_refused_by_name(text, message):
+    with pytest.raises(FormatError, match=message):
+        parse(text, "a.lp")
+
+
+def test_a_long_chain_of_equalities_stays_sparse():
+    periods = range(1, 1500)
+    rows = ";".join(f"s{t} - s{t - 1} - 2 x{t} = -1" for t in periods)
+    model = parse(lp("min s1499", rows, "s0 = 0", binary=" ".join(f"x{t}" for t in periods)), "a.lp")
+    (x,) = arrays(model)
+    assert 0 < len(x.derived.labels) < 1499 < x.size
+    assert pickle.loads(pickle.dumps(x)).derived.named(x.upper)["s700"] == 700
+
+
+def test_public_files_with_helpers_are_read(data):
+    files = [*data.glob("hard/miplib-mixed/*"), *data.glob("hard/miplib-integer/tokyometro*")]
+    for path in [*files, data / "hard/qoblib/ms_06_050_001.lp.xz"]:
+        (x,) = arrays(discopt.read(path))
+        derived = getattr(x, "derived", None)
+        if ".mps" in path.name:
+            assert x.size + (len(derived.labels) if derived else 0) == highs_reading(path).getNumCol()
