@@ -1,1 +1,1 @@
-"""Measurements beside peers. Run each from the checkout, as `python -m benchmarks.NAME`."""
+"""Measurements beside peers. From the checkout, `python -m benchmarks` lists them."""

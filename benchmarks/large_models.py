@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import resource
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from multiprocessing.connection import Connection
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from benchmarks.apart import Allowance, apart
 from benchmarks.scoreboard.exact_peers import CP_SAT_WORKERS
 
 
@@ -151,3 +154,18 @@ def cp_sat(large: Large, seconds: float, start: Callable[[], None], answer: Call
 
 FAMILIES: dict[str, Callable[[int], Large]] = {"packing": packing, "max-cut": cut, "knapsack": knapsack}
 PEERS = {"HiGHS": highs, "CP-SAT": cp_sat}
+_PEER_MEMORY = 18 * 2**30  # So that a peer fails alone, and does not take the machine with it.
+_GRACE = 1.05  # Solvers hand over their last answer as they stop.
+
+
+def peer_value(name: str, build: Callable[[], Large], seconds: float) -> int | None:
+    """The best checked value that a peer reaches, once its model is built."""
+    return max((value for value in apart(_peer, name, build, seconds) if value is not None), default=None)
+
+
+def _peer(name: str, build: Callable[[], Large], seconds: float, pipe: Connection) -> None:
+    resource.setrlimit(resource.RLIMIT_DATA, (_PEER_MEMORY, _PEER_MEMORY))
+    large = build()
+    PEERS[name](
+        large, seconds, lambda: pipe.send(Allowance(_GRACE * seconds)), lambda x: pipe.send(large.value(x))
+    )

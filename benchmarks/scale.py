@@ -8,8 +8,8 @@ from __future__ import annotations
 from functools import partial
 from multiprocessing.connection import Connection
 
-from benchmarks.apart import apart, peer_value
-from benchmarks.large_models import FAMILIES, PEERS, Large
+from benchmarks.apart import apart
+from benchmarks.large_models import FAMILIES, PEERS, Large, peer_value
 from benchmarks.publish import run_sections, table
 
 SIZES = (10**4, 10**5, 10**6)

@@ -7,17 +7,15 @@ from __future__ import annotations
 
 import argparse
 import sys
-from contextlib import closing
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
-from benchmarks.publish import PAGE, ROOT, publish
-from benchmarks.scoreboard import instances, readers, tables
+from benchmarks.publish import PAGE, publish
+from benchmarks.scoreboard import instances, tables
 from benchmarks.scoreboard.board import Board, faults
-from benchmarks.scoreboard.runs import Job, Store
+from benchmarks.scoreboard.runs import STORE, Job, Store
 from benchmarks.scoreboard.solvers import ABLATIONS, FAMILIES, OURS, PEERS
-from benchmarks.scoreboard.workers import Workers
+from benchmarks.scoreboard.workers import run_all
 
 SECONDS = 5.0
 LONG_SECONDS = 60.0
@@ -48,7 +46,7 @@ def _options() -> argparse.Namespace:
     add(
         "--store",
         type=Path,
-        default=ROOT / "benchmarks" / ".cache" / "scoreboard",
+        default=STORE,
         help="where runs are kept",
     )
     kind = parser.add_mutually_exclusive_group().add_argument
@@ -62,18 +60,6 @@ def _options() -> argparse.Namespace:
 
 def _jobs(board: Board, solvers: list[str]) -> list[Job]:
     return [job for instance in board.instances for solver in solvers for job in board.jobs(solver, instance)]
-
-
-def _run(jobs: list[Job], store: Store) -> None:
-    read = lru_cache(maxsize=1)(readers.read)
-    with closing(Workers()) as workers:
-        for count, job in enumerate(jobs, 1):
-            instance = job.instance
-            run = workers.run(job, read(instance.family, instance.path, instance.index))
-            outcome = "no answer" if run.value is None else f"gap {tables.figure(instance.gap(run.value))}%"
-            label = f"[{count}/{len(jobs)}] {instance.family}/{instance.name} {job.solver} seed {job.seed}"
-            print(f"{label}: {outcome}, {run.seconds:.2f} s", run.failure, file=sys.stderr)
-            store.put(job, run)
 
 
 def main() -> None:
@@ -104,7 +90,7 @@ def main() -> None:
             stale = job.solver in options.fresh or (job.solver in ABLATIONS and OURS in options.fresh)
             if stale or (stored and stored.failure):
                 store.forget(job)
-        _run([job for job in allowed if store.get(job) is None], store)
+        run_all([job for job in allowed if store.get(job) is None], store)
 
     runs = {job: run for job in jobs if (run := store.get(job))}
     flagged = [fault for job, run in runs.items() for fault in faults(job, run)]

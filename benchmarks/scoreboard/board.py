@@ -21,7 +21,7 @@ class Board:
     ending: Ending = "match"
 
     def jobs(self, solver: str, instance: Instance) -> list[Job]:
-        if solver in PEERS and instance.family not in PEERS[solver].families:
+        if solver in PEERS and not PEERS[solver].takes(instance):
             return []
         seeds = range(1 if solver in PEERS else self.seeds)
         return [Job(solver, instance, self.seconds, seed, self.ending) for seed in seeds]

@@ -16,6 +16,7 @@ from benchmarks.scoreboard.referee import Referee
 
 CP_SAT_WORKERS = 8  # With fewer, its portfolio lacks the local searches that find most of its answers.
 _MOST_DECIMALS = 9
+_WIDEST = 10**8  # CP-SAT needs finite ranges.
 
 
 def highs(problem: Polynomial, referee: Referee) -> None:
@@ -28,8 +29,9 @@ def highs(problem: Polynomial, referee: Referee) -> None:
     for option, value in options.items():
         solver.setOptionValue(option, value)
     everything = np.arange(columns)
-    solver.addVars(columns, np.zeros(columns), np.ones(columns))
-    solver.changeColsIntegrality(columns, everything, np.ones(columns, dtype=np.uint8))
+    zeros, ones = np.zeros(len(problem.products)), np.ones(len(problem.products))
+    solver.addVars(columns, np.append(problem.low, zeros), np.append(problem.high, ones))
+    solver.changeColsIntegrality(columns, everything, np.append(problem.integral, ones).astype(np.uint8))
     solver.changeColsCost(columns, everything, referee.job.instance.sign * problem.costs)
     solver.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     solver.cbMipImprovingSolution.subscribe(
@@ -45,17 +47,16 @@ def highs(problem: Polynomial, referee: Referee) -> None:
 
 
 def _linearised(problem: Polynomial) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
-    """The rows, and Fortet's for each product z of plain variables: z <= each, sum - z <= count - 1."""
+    """The rows, and Fortet's for each product z of literals: z <= each, sum - z <= count - 1."""
     ties = sparse.lil_array((sum(len(product) + 1 for product in problem.products), len(problem.costs)))
     upper: list[float] = []
     for column, product in enumerate(problem.products, problem.size):
-        if min(product) < 0:
-            raise ValueError("negated literals are not linearised")
-        for variable in product:
-            ties[len(upper), [column, variable]] = 1, -1
-            upper.append(0)
-        ties[len(upper), [column, *product]] = -1, *[1] * len(product)
-        upper.append(len(product) - 1)
+        variables, signs = [max(j, ~j) for j in product], [1 if j >= 0 else -1 for j in product]
+        for variable, sign in zip(variables, signs, strict=True):
+            ties[len(upper), [column, variable]] = 1, -sign
+            upper.append(sign < 0)
+        ties[len(upper), [column, *variables]] = -1, *signs
+        upper.append(signs.count(1) - 1)
     matrix = sparse.vstack([problem.matrix, ties], format="csr")
     return matrix, np.append(problem.lower, np.full(len(upper), -np.inf)), np.append(problem.upper, upper)
 
@@ -64,7 +65,8 @@ def cp_sat(problem: Polynomial, referee: Referee) -> None:
     from ortools.sat.python import cp_model
 
     model = cp_model.CpModel()
-    z = [model.new_bool_var("") for _ in problem.costs]
+    ranges = np.clip([problem.low, problem.high], -_WIDEST, _WIDEST).astype(int).T.tolist()
+    z = [model.new_int_var(low, high, "") for low, high in ranges + [[0, 1]] * len(problem.products)]
     for product, holds in zip(problem.products, z[problem.size :], strict=True):
         literals = [z[literal] if literal >= 0 else ~z[~literal] for literal in product]
         model.add_bool_and(literals).only_enforce_if(holds)

@@ -16,11 +16,14 @@ from discopt.expressions.solution import Solution
 from discopt.result import Result
 
 _WARM_UP_SIZES = {"qap": 8, "gap": 40, "setcover": 300, "partitioning": 300}
+_CHECKED_IF_HARD = 20  # The last answers of a run.
 _WARM_UP_SIZE = 60
 _WARM_UP_SECONDS = 0.15  # Enough for a small model to pass through every step of the method.
 _LINEAR = ("setcover", "partitioning", "gap", "clique")
-_SIMILAR = dict.fromkeys(("mps", "lp"), (*_LINEAR, "qubo")) | dict.fromkeys(
-    ("opb", "qplib", "maxsat"), (*_LINEAR, "qkp", "quadratic-rows", "maxsat")
+_SIMILAR = (
+    dict.fromkeys(("mps", "lp"), (*_LINEAR, "qubo"))
+    | dict.fromkeys(("opb", "qplib", "maxsat"), (*_LINEAR, "qkp", "quadratic-rows", "maxsat"))
+    | {"tsp": ("qap",)}
 )
 """The generators that stand in for the families of mixed models."""
 
@@ -50,7 +53,7 @@ def _warm_up(generator: str) -> None:
 
 def solve(problem: Problem, referee: Referee) -> None:
     job, instance = referee.job, referee.job.instance
-    for generator in ("knapsack", "mkp", *_SIMILAR.get(instance.family, [instance.family])):
+    for generator in ("knapsack", "mkp", *_SIMILAR.get(instance.layout, [instance.family])):
         _warm_up(generator)
     compilations = _compilations()
     found: list[tuple[float, Result]] = []
@@ -64,7 +67,10 @@ def solve(problem: Problem, referee: Referee) -> None:
     while compiled < compilations.count:
         compiled = compilations.count
         found.clear()
-        model = discopt.read(instance.path, instance.family, instance.index or 0)
+        if instance.family == "tsp":
+            model = discopt.models.traveling_salesman(problem.distances)
+        else:
+            model = discopt.read(instance.path, instance.layout, instance.index or 0)
         referee.start()
         result = model.solve(
             time_limit=None if job.ending == "proof" else job.seconds,
@@ -76,7 +82,7 @@ def solve(problem: Problem, referee: Referee) -> None:
         )
     found.append((referee.seconds, result))
     referee.finish(result.status in ("optimal", "infeasible"), result.bound)
-    for when, answer in found:
+    for when, answer in found[-_CHECKED_IF_HARD * instance.hard :]:
         if answer.solution is not None:
             referee.answer(_point(answer.solution, problem), when, answer.objective)
 

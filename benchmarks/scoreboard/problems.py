@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 _TOLERANCE = 1e-9  # For rows with decimals, relative to the row's largest possible sum.
+_MIXED = 1e-6  # With continuous variables: what the MIP solvers allow themselves.
 
 
 def _exact(values: ArrayLike) -> np.ndarray:
@@ -20,7 +21,8 @@ def _exact(values: ArrayLike) -> np.ndarray:
 class Polynomial:
     """Optimise ``costs @ z + offset`` with ``lower <= matrix @ z <= upper``.
 
-    ``z`` is the 0/1 point followed by the value of each product. A product is a tuple of literals:
+    Variables are 0 or 1 unless `low`, `high` and `integral` are changed.
+    ``z`` is the point followed by the value of each product. A product is a tuple of literals:
     ``j`` stands for ``x[j]`` and ``~j`` for ``1 - x[j]``.
     """
 
@@ -37,6 +39,7 @@ class Polynomial:
         self.costs, self.offset = _exact(costs), _exact(offset).item()
         self.products, self.names = products, names
         self.size = len(self.costs) - len(products)
+        self.low, self.high, self.integral = np.zeros(self.size), np.ones(self.size), np.ones(self.size, bool)
         self.matrix = sparse.csr_array((0, len(self.costs)) if matrix is None else matrix)
         self.matrix.data = _exact(self.matrix.data)
         self.lower, self.upper = (np.full(self.matrix.shape[0], side, float) for side in (lower, upper))
@@ -46,14 +49,17 @@ class Polynomial:
 
     def value(self, point: np.ndarray) -> float | None:
         """The objective at `point`, or `None` if it is infeasible."""
-        if point.shape != (self.size,) or not np.isin(point, (0, 1)).all():
+        if point.shape != (self.size,) or (point[self.integral] % 1).any():
             return None
-        x = point.astype(np.int64)
+        mixed = not self.integral.all()
+        if (point < self.low - _MIXED * mixed).any() or (point > self.high + _MIXED * mixed).any():
+            return None
+        x, slack = (point, self._slack + _MIXED) if mixed else (point.astype(np.int64), self._slack)
         # Index ~j of the reversed complement is 1 - x[j].
         false = np.concatenate([x, 1 - x[::-1]])[self._literals] == 0
         z = np.concatenate([x, np.bincount(self._owners[false], minlength=len(self.products)) == 0])
         sums = self.matrix @ z
-        if (sums < self.lower - self._slack).any() or (sums > self.upper + self._slack).any():
+        if (sums < self.lower - slack).any() or (sums > self.upper + slack).any():
             return None
         return (self.costs @ z).item() + self.offset
 
@@ -65,6 +71,7 @@ class Assignment:
     flows: np.ndarray
     distances: np.ndarray
     names: Sequence[str] = ()
+    integral = True
 
     def value(self, point: np.ndarray) -> float | None:
         size = len(self.flows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gzip
+import lzma
 import re
 import tempfile
 from collections.abc import Callable, Iterator
@@ -17,8 +18,14 @@ from benchmarks.scoreboard.problems import Assignment, Builder, Polynomial, Prob
 OBJECTIVE = -1
 
 
+def text_of(path: Path) -> str:
+    return {".gz": gzip.decompress, ".xz": lzma.decompress}.get(path.suffix, bytes)(
+        path.read_bytes()
+    ).decode()
+
+
 def read(family: str, path: Path, index: int | None = None) -> Problem:
-    text = (gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()).decode()
+    text = text_of(path)
     if family in ("mps", "lp"):
         return _through_highs(text, family)
     return _mkp(text, index or 0) if family == "mkp" else _READERS[family](text)
@@ -111,8 +118,9 @@ def _gap(text: str) -> Problem:
 def _clique(text: str) -> Problem:
     header, *edges = _lines(text, "c")
     size = int(header[2])
-    adjacent = {frozenset((int(i) - 1, int(j) - 1)) for _, i, j in edges}
-    apart = np.array([pair for pair in combinations(range(size), 2) if frozenset(pair) not in adjacent])
+    adjacent, ends = np.zeros((size, size), bool), np.array([(int(i) - 1, int(j) - 1) for _, i, j in edges])
+    adjacent[ends.min(axis=1), ends.max(axis=1)] = True
+    apart = np.argwhere(np.triu(~adjacent, 1))
     identity = sparse.eye_array(size, format="csr")
     return Polynomial(np.ones(size), identity[apart[:, 0]] + identity[apart[:, 1]], upper=1)
 
@@ -120,6 +128,13 @@ def _clique(text: str) -> Problem:
 def _qap(text: str) -> Problem:
     size, *numbers = map(int, text.split())
     return Assignment(*np.reshape(numbers, (2, size, size)))
+
+
+def _tsp(text: str) -> Problem:
+    places = np.array(text.partition("NODE_COORD_SECTION")[2].replace("EOF", "").split(), dtype=float)
+    places = places.reshape(-1, 3)[:, 1:]
+    distances = np.floor(np.linalg.norm(places[:, None] - places, axis=2) + 0.5).astype(np.int64)
+    return Assignment(np.roll(np.eye(len(places), dtype=np.int64), 1, axis=1), distances)
 
 
 def _through_highs(text: str, extension: str) -> Problem:
@@ -132,8 +147,9 @@ def _through_highs(text: str, extension: str) -> Problem:
         highs.readModel(str(path))
     model = highs.getModel()
     lp, hessian = model.lp_, model.hessian_
-    if set(lp.col_lower_) != {0} or set(lp.col_upper_) != {1}:
-        raise ValueError("the checker takes only variables from 0 to 1")
+    low, high = np.array(lp.col_lower_), np.array(lp.col_upper_)
+    if hessian.dim_ and ((low < 0).any() or (high > 1).any()):
+        raise ValueError("the checker takes products only of variables from 0 to 1")
     terms = Builder(lp.num_col_)
     for column, cost in enumerate(lp.col_cost_):
         terms.add(OBJECTIVE, cost, column)
@@ -141,7 +157,10 @@ def _through_highs(text: str, extension: str) -> Problem:
         terms.add(row, value, column)
     for i, j, value in _stored(hessian):  # One triangle of the Q in x'Qx / 2.
         terms.add(OBJECTIVE, value / 2 if i == j else value, i, j)
-    return terms.build(lp.row_lower_, lp.row_upper_, lp.offset_, lp.col_names_)
+    problem = terms.build(lp.row_lower_, lp.row_upper_, lp.offset_, lp.col_names_)
+    problem.low, problem.high = low, high
+    problem.integral = np.array([kind != highspy.HighsVarType.kContinuous for kind in lp.integrality_])
+    return problem
 
 
 def _stored(matrix: object) -> Iterator[tuple[int, int, float]]:
@@ -227,6 +246,7 @@ _READERS: dict[str, Callable[[str], Problem]] = {
     "gap": _gap,
     "clique": _clique,
     "qap": _qap,
+    "tsp": _tsp,
     "opb": _opb,
     "qplib": _qplib,
     "maxsat": _maxsat,

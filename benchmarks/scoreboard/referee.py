@@ -43,7 +43,7 @@ class Referee:
     def answer(self, point: ArrayLike, when: float | None = None, claimed: float | None = None) -> None:
         """Check a point that was found at `when`, by default just now."""
         when = self.seconds if when is None else when
-        value = self.problem.value(np.rint(point))
+        value = self.problem.value(np.where(self.problem.integral, np.rint(point), point))
         if value is None or (claimed is not None and self.job.instance.shortfall(claimed, value)):
             self._send(("rejected",))
             return

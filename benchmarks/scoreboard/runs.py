@@ -8,8 +8,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Literal
 
+from benchmarks.publish import ROOT
 from benchmarks.scoreboard.instances import Instance
 
+STORE = ROOT / "benchmarks" / ".cache" / "scoreboard"
 GRACE = 0.05
 """Seconds past the limit within which an answer still counts: solvers hand over their last as they stop."""
 

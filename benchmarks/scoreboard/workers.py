@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import os
 import signal
+import sys
 import time
 import traceback
-from contextlib import suppress
+from contextlib import closing, suppress
+from functools import lru_cache
 from multiprocessing.connection import Connection, wait
 from multiprocessing.synchronize import Event
 
+from benchmarks.apart import CONTEXT, Apart
+from benchmarks.scoreboard import readers, tables
 from benchmarks.scoreboard.problems import Problem
 from benchmarks.scoreboard.referee import Referee
-from benchmarks.scoreboard.runs import Job, Run, improvements
+from benchmarks.scoreboard.runs import Job, Run, Store, improvements
 from benchmarks.scoreboard.solvers import OURS, PEERS
 
 _PEER_OVERRUN = 1.0  # Seconds past the limit at which a peer is killed; nothing later would count anyway.
 _OUR_OVERRUN = 120.0  # discopt may be compiling a kernel, in which case the run is repeated.
-_CONTEXT = multiprocessing.get_context("spawn")
 
 
-def _serve(connection: Connection, solver: str, copy: int, matched: Event) -> None:
+def _serve(solver: str, copy: int, matched: Event, connection: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The harness ends its workers itself.
     if solver == OURS:
         from benchmarks.scoreboard.ours import solve
@@ -41,21 +43,15 @@ class _Team:
     """The processes of one solver."""
 
     def __init__(self, solver: str) -> None:
-        self.matched = _CONTEXT.Event()
-        self.connections, self.processes = [], []
+        self.matched = CONTEXT.Event()
         per_core = solver in PEERS and PEERS[solver].copy_per_core
-        for copy in range((os.cpu_count() or 1) if per_core else 1):
-            near, far = _CONTEXT.Pipe()
-            process = _CONTEXT.Process(target=_serve, args=(far, solver, copy, self.matched), daemon=True)
-            process.start()
-            far.close()
-            self.connections.append(near)
-            self.processes.append(process)
+        copies = range((os.cpu_count() or 1) if per_core else 1)
+        self.processes = [Apart(_serve, solver, copy, self.matched) for copy in copies]
+        self.connections = [process.pipe for process in self.processes]
 
     def kill(self) -> None:
         for process in self.processes:
-            process.kill()
-            process.join()
+            process.close()
 
 
 class Workers:
@@ -78,6 +74,18 @@ class Workers:
     def close(self) -> None:
         while self._teams:
             self._teams.popitem()[1].kill()
+
+
+def run_all(jobs: list[Job], store: Store) -> None:
+    read = lru_cache(maxsize=1)(readers.read)
+    with closing(Workers()) as workers:
+        for count, job in enumerate(jobs, 1):
+            instance = job.instance
+            run = workers.run(job, read(instance.layout, instance.path, instance.index))
+            outcome = "no answer" if run.value is None else f"gap {tables.figure(instance.gap(run.value))}%"
+            label = f"[{count}/{len(jobs)}] {instance.family}/{instance.name} {job.solver} seed {job.seed}"
+            print(f"{label}: {outcome}, {run.seconds:.2f} s", run.failure, file=sys.stderr)
+            store.put(job, run)
 
 
 def _collect(job: Job, connections: list[Connection], overrun: float) -> tuple[Run, bool]:
