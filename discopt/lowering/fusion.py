@@ -66,6 +66,20 @@ class Fuser:
         return breadth
 
     @cached_property
+    def piecewise(self) -> Array:
+        """[slots] made of sums, maxima, comparisons, and products of which one factor is 0 or 1."""
+        piecewise, boolean = np.ones(self.circuit.size, dtype=bool), self.circuit.ranges.boolean
+        for stage in self.circuit.stages:
+            inner = piecewise[stage.arguments]
+            if stage.op == "linear":
+                piecewise[stage.slots] = stage.parameter.totals(~inner) == 0
+            elif stage.op == "mul":
+                piecewise[stage.slots] = inner.all(axis=0) & boolean[stage.arguments].any(axis=0)
+            else:
+                piecewise[stage.slots] = inner.all(axis=0) & (stage.op in ("abs", "max", "step", "where"))
+        return piecewise
+
+    @cached_property
     def _smooth(self) -> Array:
         """[slots] worth fusing. Clauses, kinks and short products have faster forms on their own."""
         smooth = np.zeros(self.circuit.size, dtype=bool)
@@ -77,7 +91,7 @@ class Fuser:
                 smooth[stage.slots] = ~short & ~self.forms.is_conjunction(np.r_[stage.slots])
             else:
                 smooth[stage.slots] = stage.op not in ("linear", "abs", "max", "step", "call")
-        return smooth
+        return smooth & ~self.piecewise
 
     def fuse(self, slots: Array, context: _Context = _Context()) -> list[Group]:  # noqa: B008
         """Trees for function slots of one stage."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,16 @@ from discopt.lowering.fusion import ARGUMENT, Fuser, Tree, is_product
 from discopt.lowering.products import Terms, expand, worth_expanding
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Array, Rows
+from discopt.numerics.twins import first_twins
 from discopt.program.network import Layer, Network, Wrapped
+from discopt.program.pieces import Kind, piece
 
-_HINGE: Tree = ("max", None, ("number", 0.0), ARGUMENT)
+_DIRECT = {"max": Kind.MAX, "abs": Kind.ABS, "mul": Kind.GATE, "where": Kind.WHERE}
+_PLAIN: dict[Tree, Kind] = {
+    ("abs", None, ARGUMENT): Kind.ABS,
+    ("pow", 2, ARGUMENT): Kind.SQUARE,
+    ("mul", None, ARGUMENT, ARGUMENT): Kind.PRODUCT,
+}
 
 
 class _Batch(NamedTuple):
@@ -51,9 +59,11 @@ class LayerBuilder:
         terms = Terms(*map(np.concatenate, zip(*waiting, Terms(0 * idle, idle, 0.0 * idle), strict=True)))
         if len(terms.slots) and is_product(stage):
             terms = self._products(terms)
-        for op, rule in (("mul", self._conjunctions), ("max", self._floors), ("step", self._integer_steps)):
+        for op, rule in (("mul", self._conjunctions), ("max", self._floors), ("step", self._steps)):
             if len(terms.slots) and stage.op == op:
                 terms = rule(terms)
+        if len(terms.slots) and stage.op in _DIRECT:
+            terms = self._direct(stage, terms)
         optional = self._optional(terms.slots)
         for lenient in (False, True):
             if (optional == lenient).any():
@@ -97,20 +107,44 @@ class LayerBuilder:
             self.sums.shift(feed.columns, feed.scaled(floors).data)
         return terms.take(~chosen)
 
-    def _integer_steps(self, terms: Terms) -> Terms:
-        """``[u <= 0]`` for an integer u is ``max(0, 1 - u) - max(0, -u)``, which has a slope to follow."""
-        chosen = self.circuit.ranges.whole[self.forms.arguments(terms.slots)[0]]
+    def _steps(self, terms: Terms) -> Terms:
+        """``[u <= 0]``, with the tolerance of a real u; ``[abs(u) <= 0]`` for an integer is ``[u == 0]``."""
+        slots, feed = _by_slot(terms)
+        tested, ranges = self.forms.arguments(slots)[0], self.circuit.ranges
+        inside = self._inside_abs[tested] * ranges.whole[tested]
+        equal, other = np.flatnonzero(inside), np.flatnonzero(inside == 0)
+        self._pieces(Kind.ZERO, self.sums.holding(inside[equal])[:, None], feed.take(equal))
+        forms = Rows.add(self.forms.of(tested[other]), Rows.constant(-ranges.tolerance(tested[other])))
+        self._pieces(Kind.STEP, self.sums.add(forms)[:, None], feed.take(other))
+        return terms.take(np.zeros(0, dtype=np.int64))
+
+    @cached_property
+    def _inside_abs(self) -> Array:
+        """[slots] the argument of an absolute value; 0 for any other."""
+        inside = np.zeros(self.circuit.size, dtype=np.int64)
+        for stage in self.circuit.stages:
+            if stage.op == "abs":
+                inside[stage.slots] = stage.arguments[0]
+        return inside
+
+    def _direct(self, stage: Stage, terms: Terms) -> Terms:
+        """Terms that are pieces as they stand."""
+        chosen = self.fuser.piecewise[terms.slots] | (stage.op == "max")
         if chosen.any():
             slots, feed = _by_slot(terms.take(chosen))
-            below = self.forms.of(self.forms.arguments(slots)[0]).scaled(-1)
-            self._hinges(Rows.add(below, Rows.constant(np.ones(len(slots)))), feed)
-            sometimes = np.flatnonzero(~(self.forms.bounds(below)[1] <= 0))
-            self._hinges(below.take(sometimes), feed.take(sometimes).scaled(-1))
+            arguments = self.forms.arguments(slots)
+            if stage.op == "mul":
+                arguments = np.where(self.circuit.ranges.boolean[arguments[0]], arguments, arguments[::-1])
+            sums = self.sums.holding(arguments.T.ravel()).reshape(len(slots), -1)
+            self._pieces(_DIRECT[stage.op], sums, feed)
         return terms.take(~chosen)
 
     def _hinges(self, forms: Rows, feed: Rows) -> None:
-        if len(forms):
-            self.batches.append(_Batch(_HINGE, False, self.sums.add(forms)[:, None], feed))
+        self._pieces(Kind.HINGE, self.sums.add(forms)[:, None], feed)
+
+    def _pieces(self, kind: Kind, arguments: Array, feed: Rows) -> None:
+        if len(arguments):
+            self.batches.append(_Batch(("piece", (kind, arguments.shape[1])), False, arguments, feed))
 
     def _templates(self, stage: Stage, terms: Terms, lenient: bool) -> None:
         slots, feed = _by_slot(terms)
@@ -126,7 +160,10 @@ class LayerBuilder:
             return
         for places, tree, columns in self.fuser.fuse(slots):
             sums = np.column_stack(columns or [self.sums.holding(0 * places)])
-            self.batches.append(_Batch(tree, lenient, sums, feed.take(places)))
+            if tree in _PLAIN:
+                self._pieces(_PLAIN[tree], sums, feed.take(places))
+            else:
+                self.batches.append(_Batch(tree, lenient, sums, feed.take(places)))
 
     def network(self, linear: Rows) -> Network | None:
         """`linear` is ``sums.linear()``."""
@@ -135,7 +172,8 @@ class LayerBuilder:
             return None
         plain = np.arange(len(linear)) >= outer
         plain[np.concatenate([pairs.target, *(batch.feed.columns for batch in self.batches)])] = False
-        twin = _first_twins(linear, np.flatnonzero(plain))
+        twin, candidates = np.arange(len(linear)), np.flatnonzero(plain)
+        twin[candidates] = candidates[first_twins(linear.take(candidates))]
         kept = np.flatnonzero(twin == np.arange(len(twin)))
         number = kept.searchsorted(twin)
         inner = linear.take(kept)
@@ -165,24 +203,22 @@ def _by_slot(terms: Terms) -> tuple[Array, Rows]:
     return slots, Rows.from_entries(len(slots), owners, terms.targets, terms.weights).merged()
 
 
-def _first_twins(rows: Rows, candidates: Array) -> Array:
-    """For each row, itself or, among the candidates, an earlier one that is equal."""
-    twin = np.arange(len(rows))
-    part = rows.take(candidates)
-    # Any irregular weights will do: rows with the same signature are compared in full.
-    signatures = part.totals(part.data * np.sin(1.0 + part.columns))
-    _, firsts, inverse = np.unique(signatures, return_index=True, return_inverse=True)
-    later = np.flatnonzero(firsts[inverse] != np.arange(len(part)))
-    equal = later[Rows.add(part.take(later), part.take(firsts[inverse[later]]).scaled(-1)).lengths == 0]
-    twin[candidates[equal]] = candidates[firsts[inverse[equal]]]
-    return twin
+def _keys(arguments: Array) -> Rows:
+    count, arity = arguments.shape
+    return Rows(np.arange(count + 1) * arity, np.tile(np.arange(arity), count), 1.0 + arguments.ravel())
 
 
 def _layer(batches: list[_Batch], number: Array, sums: int) -> Layer:
     tree, lenient = batches[0][:2]
     arguments = number[np.concatenate([batch.arguments for batch in batches])]
     feed = Rows.stack([batch.feed for batch in batches])
+    if tree[0] == "piece":  # Equal terms become one.
+        _, firsts, term = np.unique(first_twins(_keys(arguments)), return_index=True, return_inverse=True)
+        arguments = arguments[firsts]
+        feed = Rows.from_entries(len(firsts), term[feed.owners], feed.columns, feed.data).merged()
     matrix = sparse.csc_array((feed.data, number[feed.columns], feed.indptr), shape=(sums, len(feed)))
+    if tree[0] == "piece":
+        return Layer(piece(*tree[1]), arguments, matrix)
     if tree[0] == "call":
         return Layer(Wrapped(tree[1], tree[1].shape, tree[1].on_host), arguments, matrix)
     from discopt.lowering.templates import template

@@ -9,16 +9,21 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from discopt.numerics.rows import Rows
 from discopt.program.integers import Integers
 from discopt.program.program import Bits, Floats, Mask, Program
+from discopt.program.rewriting.columns import placed
+from discopt.program.rewriting.rewritten import Rewritten, rewrite, spelt_values
+
+_GROWTH = 4  # Times as many entries as it may cost to write integers by their values.
 
 
 @dataclass(frozen=True, eq=False)
 class Face:
     """Minimise ``offset + cost @ z + z @ quadratic @ z / 2`` with ``lower <= rows @ z <= upper``.
 
-    `lift` maps each point of the program to one here with the same value and feasibility. `bits` maps each
-    feasible point here to a feasible point of the program that is worth no more.
+    `lift` maps each feasible point of the program to one here with the same value, and any other to an
+    infeasible one. `bits` maps each feasible point here to a feasible point of the program worth no more.
     """
 
     cost: Floats
@@ -38,6 +43,10 @@ class Face:
     """[columns] stands for a maximum, a comparison or the like: `bits` ignores it, and `lift` computes it."""
     lift: Callable[[Bits], Floats]
     bits: Callable[[Floats], Bits]
+    exact: bool = True
+    """Whether bounds here hold for the program. If not, it is still good for finding points."""
+    noise: float = 0.0
+    """How far rounding within maxima and the like may take the program's value from the one here."""
 
     @property
     def size(self) -> int:
@@ -57,10 +66,15 @@ class Face:
         return self.rows.T.tocsr()
 
 
-def find_face(program: Program) -> Face | None:
-    """`None` if some function has no exact linear form."""
-    if program.network is not None:
-        return None
+def find_face(program: Program, linear: bool = False) -> Face | None:
+    """`None` if some function has no linear form. With `linear`, products become columns too."""
+    if program.network is None and not (linear and program.quadratic.nnz):
+        return _own_face(program)
+    found = rewrite(program, keep_products=not linear)
+    return None if found is None else _rewritten_face(found, None if linear else program.quadratic)
+
+
+def _own_face(program: Program) -> Face:
     integers = Integers.of(program)
     size = len(integers.first)
     return Face(
@@ -79,4 +93,46 @@ def find_face(program: Program) -> Face | None:
         auxiliary=np.zeros(size, dtype=bool),
         lift=integers.values,
         bits=integers.bits,
+        exact=program.faithful,
+    )
+
+
+def _rewritten_face(found: Rewritten, products: sparse.csr_array | None) -> Face:
+    columns, integers = found.columns, found.integers
+    uses = np.bincount(np.append(found.rows.columns, found.objective.columns), minlength=len(columns))
+    # An integer whose values are spelt out gives way to them, so that a move need not change both.
+    spelt = np.flatnonzero(columns.first_value[: columns.inputs] * (columns.high[: columns.inputs] > 1))
+    if (uses * columns.high)[spelt].sum() > _GROWTH * uses.sum():
+        spelt = spelt[uses[spelt] <= _GROWTH]
+    values = spelt_values(columns.first_value[spelt], columns.high[spelt].astype(np.int64) + 1)
+    used, decisive = uses > 0, np.arange(len(columns)) < columns.inputs
+    decisive[spelt], decisive[values.columns] = False, True
+    used[spelt] = False
+    kept = np.flatnonzero(used | decisive)
+    images = placed(len(columns), (kept, Rows.single(kept)), (spelt, values))
+    images = Rows(images.indptr, kept.searchsorted(images.columns), images.data)
+    inputs, kept = images.between(1, columns.inputs), kept[1:]
+    flat = found.over(images, len(kept), columns.integral[kept])
+    quadratic = flat.quadratic
+    if products is not None and products.nnz:
+        pairs, place = products.tocoo(), kept.searchsorted(1 + integers.owner)
+        quadratic = sparse.csr_array(
+            (pairs.data, (place[pairs.row], place[pairs.col])), shape=quadratic.shape
+        )
+    return Face(
+        cost=flat.linear,
+        quadratic=quadratic,
+        offset=flat.offset,
+        rows=flat.rows,
+        lower=flat.lower,
+        upper=flat.upper,
+        tolerance=flat.tolerance,
+        low=np.zeros(len(kept)),
+        high=columns.high[kept],
+        integral=columns.integral[kept],
+        auxiliary=~decisive[kept],
+        lift=lambda bits: columns.complete(integers.values(bits))[kept],
+        bits=lambda z: integers.bits(inputs.dot(np.append(1.0, z))),
+        exact=found.exact,
+        noise=found.noise,
     )

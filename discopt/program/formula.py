@@ -7,27 +7,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import sympy
 from numpy.typing import ArrayLike
 
 from discopt.program.intervals import INTERVAL_RULES
 from discopt.program.program import Floats
 from discopt.program.tape import Tape, array_rules
-from discopt.program.tape_printer import TapePrinter
 
 _NUMPY_RULES = array_rules(np)
-
-
-class _RealAbs(sympy.Function):
-    """SymPy's own `Abs` allows for a complex ``log(u)``, and differentiates to real and imaginary parts."""
-
-    def fdiff(self, argindex: int = 1) -> Any:
-        return sympy.sign(self.args[0], evaluate=False)
 
 
 class Formula:
     """A real function of a few symbols. The value is computed as written, so its domain never widens.
 
+    >>> import sympy
     >>> u = sympy.Symbol("u", real=True)
     >>> formula = Formula(sympy.log(u), [u])
     >>> formula.evaluate([[1.0, 0.0]]).tolist(), formula.gradient
@@ -35,6 +27,10 @@ class Formula:
     """
 
     def __init__(self, expression: Any, symbols: Iterable[Any]) -> None:
+        import sympy
+
+        from discopt.program.tape_printer import TapePrinter
+
         self.expression = sympy.sympify(expression, strict=True)
         self.symbols = tuple(symbols)
         printer = TapePrinter(self.symbols)
@@ -44,15 +40,17 @@ class Formula:
     @cached_property
     def gradient(self) -> tuple[Any, ...]:
         """The derivative by each symbol. At a kink it is the mean of the two sides; jumps are ignored."""
-        real = self.expression.replace(sympy.re, lambda part: part).replace(sympy.Abs, _RealAbs)
-        slopes = (real.diff(symbol) for symbol in self.symbols)
-        return tuple(
-            slope.replace(_RealAbs, lambda part: sympy.Abs(part, evaluate=False)) for slope in slopes
-        )
+        from discopt.program.tape_printer import derivatives
+
+        return derivatives(self.expression, self.symbols)
 
     @cached_property
     def gradient_tape(self) -> Tape:
         """Its outputs are the value, then the derivative by each symbol, which may be NaN on its own."""
+        import sympy
+
+        from discopt.program.tape_printer import TapePrinter
+
         printer = TapePrinter(self.symbols)
         value = printer.slot(self.expression)
         shared, slopes = sympy.cse(list(self.gradient), sympy.numbered_symbols(cls=sympy.Dummy, real=True))

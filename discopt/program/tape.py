@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,6 +63,43 @@ class Tape(NamedTuple):
             else:
                 slots.append(rules[op](*(slots[slot] for slot in operands)))
         return [slots[slot] for slot in self.outputs]
+
+
+class TapeWriter:
+    """Collects steps, each distinct one once. Every method returns the slot that holds its result."""
+
+    def __init__(self, arity: int) -> None:
+        self.arity = arity
+        self._steps: dict[tuple[int, int, int, int, float], int] = {}
+
+    def tape(self, outputs: Iterable[int]) -> Tape:
+        """The steps so far, frozen."""
+        results = tuple(outputs)
+        steps = np.array([step[:4] for step in self._steps], dtype=np.int32).reshape(-1, 4)
+        constants = np.array([step[4] for step in self._steps], dtype=np.float64)
+        steps.flags.writeable = constants.flags.writeable = False
+        return Tape(self.arity, steps, constants, results)
+
+    def step(self, op: Op, a: int = 0, b: int = 0, c: int = 0, constant: float = 0.0) -> int:
+        return self._steps.setdefault((op, a, b, c, constant), self.arity + len(self._steps))
+
+    def constant(self, value: float) -> int:
+        return self.step(Op.CONSTANT, constant=value)
+
+    def fold(self, op: Op, slots: Iterable[int]) -> int:
+        return reduce(lambda a, b: self.step(op, a, b), slots)
+
+    def negation(self, slot: int) -> int:
+        return self.step(Op.SUBTRACT, self.constant(1.0), slot)
+
+    def sign(self, slot: int) -> int:
+        zero = self.constant(0.0)
+        return self.step(Op.SUBTRACT, self.step(Op.LESS, zero, slot), self.step(Op.LESS, slot, zero))
+
+    def heaviside(self, slot: int) -> int:
+        return self.step(
+            Op.MULTIPLY, self.step(Op.ADD, self.sign(slot), self.constant(1.0)), self.constant(0.5)
+        )
 
 
 def array_rules(xp: Any) -> dict[Op, Callable[..., Any]]:

@@ -1,0 +1,149 @@
+"""The linear face and the linear model of random piecewise-linear models, against brute force and HiGHS."""
+
+import numpy as np
+import pytest
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import discopt
+from discopt import Binary, Integer, Model, OneHot, maximum, minimum, where
+from discopt.lowering.lower import lower
+from discopt.program.face import find_face
+from discopt.program.linearise import linearise
+from tests.language.helpers import all_bits, checked_program
+
+
+def random_model(seed):
+    random = np.random.default_rng(seed)
+    x, k, hot = Binary("x", 2), Integer("k", 2, lower=[-1, 0], upper=[2, 2]), OneHot("hot", 3)
+    scale = [1, 1, 0.01, np.pi][seed % 4]
+
+    def pick(*choices):
+        return choices[random.integers(len(choices))]()
+
+    def small(count=None):
+        return random.integers(-3, 4, count)
+
+    def number(depth, scale=scale):
+        if depth == 0:
+            return pick(
+                lambda: (small(2) @ x + small(2) @ k + small()) * scale,
+                lambda: small(3) @ hot * scale + small(),
+                lambda: small() * x[random.integers(2)] + small(),
+                lambda: k[random.integers(2)],
+            )
+
+        def inner():
+            return number(random.integers(depth), scale)
+
+        return pick(
+            lambda: maximum(inner(), inner(), inner()),
+            lambda: minimum(inner(), inner()),
+            lambda: maximum(inner(), small()),
+            lambda: maximum(3 * x[0], 2 - 4 * x[1], 5 * hot[0], hot[1]),
+            lambda: abs(inner()),
+            lambda: inner() - 2 * inner(),
+            lambda: truth(depth - 1) * inner(),
+            lambda: where(truth(depth - 1), inner(), inner()),
+            lambda: small(4) @ (k[0] == np.arange(-1, 3)),
+        )
+
+    def truth(depth):
+        if depth == 0:
+            return pick(
+                lambda: x[random.integers(2)],
+                lambda: 1 * (k[0] != k[1] + small() // 2),
+                lambda: 1 * (hot[0] + hot[1] + x[0] >= 1),
+                lambda: 1 * (number(0) <= small()),
+            )
+        return pick(
+            lambda: 1 * (number(depth) <= number(0)),
+            lambda: 1 * (number(depth, 1) == small()),
+            lambda: truth(depth - 1) | truth(depth - 1),
+            lambda: truth(depth - 1) & ~truth(depth - 1) & truth(0),
+        )
+
+    model = Model().minimize(number(3) - number(2) + 0 * (x.sum() + k.sum() + hot.sum()))
+    rule = pick(
+        lambda: truth(2),
+        lambda: number(2) >= small(),
+        lambda: number(2, 1) == small(),
+        lambda: k[0] != k[1],
+        lambda: number(1) + number(1) <= 3,
+    )
+    return model.subject_to(rule)
+
+
+def solve(model, low, high, integral, slack=0.0):
+    rows = LinearConstraint(model.rows, model.lower - slack, model.upper + slack)
+    options = {"presolve": False, "mip_rel_gap": 0}
+    found = milp(
+        model.cost, constraints=rows, bounds=Bounds(low, high), integrality=integral, options=options
+    )
+    return (np.inf, None) if found.x is None else (found.fun + model.offset, found.x)
+
+
+def check(model):
+    program = checked_program(model)
+    points = all_bits(program.size)
+    values, violations = program.evaluate(points)
+    best = values[violations == 0].min(initial=np.inf)
+    face = find_face(program, linear=True)
+    for point, value, violation in list(zip(points, values, violations, strict=True))[::3]:
+        z = face.lift(point)
+        assert (face.low <= z).all() and (z <= face.high).all() and not (z[face.integral] % 1).any()
+        excess = np.maximum(face.lower - face.rows @ z, face.rows @ z - face.upper)
+        assert (excess <= face.tolerance).all() == (violation == 0) or not face.exact
+        assert violation or face.offset + face.cost @ z == pytest.approx(value, abs=1e-9)
+    if face.exact:
+        value, z = solve(face, face.low, face.high, face.integral, face.tolerance)
+        assert value == pytest.approx(best, abs=1e-4)
+        assert z is None or program.evaluate(face.bits(z)[None]) == (pytest.approx([best], abs=1e-4), [0])
+        flat, _ = linearise(program)
+        assert solve(flat, 0, 1, flat.kinds == -1)[0] == pytest.approx(best, abs=1e-4)
+    return face
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_random_models_keep_their_points_and_their_optimum(seed):
+    face = check(random_model(seed))
+    assert seed % 4 > 1 or (face.exact and face.integral.all() and not face.tolerance.any())
+
+
+def face_of(objective, *constraints):
+    return find_face(lower(Model().minimize(objective).subject_to(*constraints)).program)
+
+
+def test_a_wide_maximum_is_one_column_and_a_row_for_each_argument():
+    x, cents = OneHot("x", (3, 300)), np.random.default_rng(0).integers(100, 999, (3, 300))
+    face = face_of((cents / 100 * x).sum(axis=0).max())
+    assert (face.auxiliary.sum(), face.rows.shape[0]) == (1, 303)
+    assert face.integral.all() and not face.tolerance.any() and face.cost[-1] == pytest.approx(0.01)
+
+
+def test_one_of_two_comparisons_takes_one_indicator():
+    s = Integer("s", 2, lower=0, upper=100)
+    face = face_of(s.sum(), (s[0] + 7 <= s[1]) | (s[1] + 9 <= s[0]))
+    assert face.high.tolist() == [100, 100, 1]
+    assert sorted(abs(face.rows.toarray()[:, 2])) == [107, 109]
+
+
+def test_whether_any_is_chosen_is_bounded_clique_by_clique():
+    x = Binary("x", (2, 3))
+    face = face_of(1 * (x.sum() >= 1), x.sum(axis=1) <= 1)
+    assert abs(face.rows.toarray()).tolist() == [[1, 1, 1, 0, 0, 0, 1], [0, 0, 0, 1, 1, 1, 1]]
+
+
+def test_integers_that_differ_become_one_hot():
+    k = Integer("k", 3, lower=0, upper=3)
+    face = face_of(k.sum(), k[:-1] != k[1:])
+    assert face.binary.all() and not face.auxiliary.any() and face.rows.shape == (3 + 2 * 4, 12)
+
+
+def test_products_stay_unless_a_linear_face_is_asked_for():
+    x = Binary("x", 3)
+    program = lower(Model().minimize(5 * x[0] * x[2] + abs([1, 2, -4] @ x))).program
+    assert find_face(program).quadratic[0, 2] == 5 and find_face(program, linear=True).quadratic.nnz == 0
+
+
+def test_a_smooth_function_has_no_face():
+    assert face_of(discopt.exp(Binary("x", 3).sum())) is None
