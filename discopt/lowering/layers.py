@@ -11,6 +11,7 @@ from scipy import sparse
 
 from discopt.expressions.operations import Stage
 from discopt.lowering.definedness import Domains
+from discopt.lowering.factoring import keep_factored
 from discopt.lowering.fusion import ARGUMENT, Fuser, Tree, is_product
 from discopt.lowering.products import Terms, expand, worth_expanding
 from discopt.lowering.sums import Sums
@@ -57,6 +58,8 @@ class LayerBuilder:
             self.domains.required[stage.slots] & ~self.fuser.enforced[stage.slots]
         )
         terms = Terms(*map(np.concatenate, zip(*waiting, Terms(0 * idle, idle, 0.0 * idle), strict=True)))
+        if len(terms.slots) and stage.op == "mul":
+            terms = self._factored(terms)
         if len(terms.slots) and is_product(stage):
             terms = self._products(terms)
         for op, rule in (("mul", self._conjunctions), ("max", self._floors), ("step", self._steps)):
@@ -72,6 +75,12 @@ class LayerBuilder:
     def _optional(self, slots: Array) -> Array:
         """Terms that may be undefined, that only a branch of `where` reads, and that did not fit into it."""
         return self.domains.partial[slots] & ~self.domains.always[slots]
+
+    def _factored(self, terms: Terms) -> Terms:
+        if (kept := keep_factored(self.sums, self.fuser.breadth, terms)) is None:
+            return terms
+        self._pieces(Kind.PRODUCT, kept.arguments, kept.feed)
+        return terms.take(~kept.replaced)
 
     def _products(self, terms: Terms) -> Terms:
         arguments = self.forms.arguments(terms.slots)[[0, -1]]
