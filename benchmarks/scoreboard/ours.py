@@ -68,7 +68,7 @@ def solve(problem: Problem, referee: Referee) -> None:
         compiled = compilations.count
         found.clear()
         if instance.family == "tsp":
-            model = discopt.models.traveling_salesman(problem.distances)
+            model = discopt.models.traveling_salesman(problem.flows)
         else:
             model = discopt.read(instance.path, instance.layout, instance.index or 0)
         referee.start()

@@ -134,7 +134,7 @@ def _tsp(text: str) -> Problem:
     places = np.array(text.partition("NODE_COORD_SECTION")[2].replace("EOF", "").split(), dtype=float)
     places = places.reshape(-1, 3)[:, 1:]
     distances = np.floor(np.linalg.norm(places[:, None] - places, axis=2) + 0.5).astype(np.int64)
-    return Assignment(np.roll(np.eye(len(places), dtype=np.int64), 1, axis=1), distances)
+    return Assignment(distances, np.roll(np.eye(len(places), dtype=np.int64), 1, axis=1))
 
 
 def _through_highs(text: str, extension: str) -> Problem:
