@@ -1,5 +1,7 @@
 """The operators of this folder."""
 
+from discopt.search.local.covers import Covers
+from discopt.search.local.weighting import Weighting
 from discopt.search.operator import Operator
 
-OPERATORS: list[type[Operator]] = []
+OPERATORS: list[type[Operator]] = [Covers, Weighting]

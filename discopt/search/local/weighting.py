@@ -1,0 +1,147 @@
+"""Row weighting: broken rows grow heavier until the walk leaves them, and the objective while none is broken.
+
+It follows NuPBO (Chu and others, 2023) for bits, and takes the tight moves of Local-MIP (Lin, Zou and Cai,
+2024) and the jumps of Feasibility Jump (Luteberget and Sartor, 2023) for other columns.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from discopt.program.program import Floats
+from discopt.search.local.covers import find_covering
+from discopt.search.local.layout import MOST_NONZEROS, Layout, layout_of
+from discopt.search.local.records import table
+from discopt.search.local.walker import Walk, Walker
+
+
+class Manner(NamedTuple):
+    tenure: int = 0
+    """A column that has moved rests for up to so many steps."""
+    forced_tenure: int = 3
+    """The same after a move that gained nothing."""
+    growth: float = 1.0
+    """Of the increment at each local optimum, so that old weight counts for ever less."""
+    eagerness: float = 0.0
+    """The objective's share of an increment while rows are broken and it is no better than the best."""
+    noise: float = 0.01
+    """The chance that a repair is chosen blindly."""
+
+
+MANNERS = (
+    Manner(tenure=3, eagerness=0.3),
+    Manner(),
+    Manner(tenure=3, growth=1.001),
+    Manner(tenure=5, forced_tenure=5),
+)
+"""No one of them is best on most models."""
+
+
+class WeightingWalk:
+    def __init__(self, layout: Layout, start: Floats, manner: int, seed: int) -> None:
+        from discopt.search.local import weighting_kernel as kernel
+
+        self._kernel, self._terrain, self.manner = kernel, layout.terrain, manner - 1
+        terrain = layout.terrain
+        sides, owner, binary = terrain.sides, terrain.owner, terrain.binary
+        size, count = terrain.size, len(terrain.bound)
+        excess, sign = sides @ start - terrain.bound, np.where(binary, 1 - 2 * start, 0.0)
+        relief = np.maximum(excess, 0)[owner] - np.maximum(
+            excess[owner] + sign[sides.indices] * sides.data, 0
+        )
+        gain = -np.where(binary, sign, 1) * (terrain.cost + terrain.quadratic @ start)
+        broken = np.flatnonzero((terrain.fine == 0) & (excess > terrain.give))
+        self._board = board = kernel.Board(
+            walk=table(
+                kernel.WALK,
+                1,
+                value=terrain.value(start),
+                best=np.inf,
+                least_broken=np.inf,
+                increment=1.0,
+                price_unit=1 / layout.typical_cost,
+                grain=1e-9 * layout.typical_cost,
+                broken=len(broken),
+                good=size,
+                wanting=size,
+                ceiling=layout.ceiling,
+                seed=seed,
+            ),
+            sides=table(
+                kernel.SIDE,
+                count,
+                excess=excess,
+                weight=layout.unit,
+                reach=layout.reach,
+                give=terrain.give,
+                unit=layout.unit,
+                fine=terrain.fine,
+                first=sides.indptr[:-1],
+                end=sides.indptr[1:],
+                place=-1,
+            ),
+            columns=table(
+                kernel.COLUMN,
+                size,
+                score=np.bincount(sides.indices, layout.unit[owner] * relief, size),
+                gain=gain + np.bincount(sides.indices, terrain.fine[owner] * relief, size),
+                sign=sign,
+                value=start,
+                place=np.arange(size),
+                wanted_at=np.arange(size),
+                span=terrain.high - terrain.low,
+                integral=terrain.integral,
+            ),
+            low=terrain.low.astype(np.float64),
+            high=terrain.high.astype(np.float64),
+            links=layout.links,
+            broken=np.pad(broken, (0, count - len(broken))).astype(np.uint32),
+            good=np.arange(size, dtype=np.uint32),
+            wanting=np.arange(size, dtype=np.uint32),
+            unsaved=np.zeros(size, dtype=np.uint32),
+            best=start.astype(np.float64),
+        )
+        board.sides["place"][broken] = np.arange(len(broken))
+        self.vary()
+
+    def vary(self) -> None:
+        self.manner = (self.manner + 1) % len(MANNERS)
+        for name, setting in MANNERS[self.manner]._asdict().items():
+            self._board.walk[name] = setting
+
+    def advance(self, work: int) -> None:
+        board = self._board
+        while work > 0:
+            self._kernel.search(board, work)
+            work -= int(board.walk["work"][0])
+            if (increment := float(board.walk["increment"][0])) >= self._kernel.HEAVIEST:
+                for scaled in (board.sides["weight"], board.columns["score"], board.walk["price"]):
+                    scaled /= increment
+                board.walk["increment"] = 1.0
+
+    @property
+    def standing(self) -> tuple[float, float]:
+        walk = self._board.walk[0]
+        return float(walk["least_broken"]), float(walk["best"])
+
+    def best(self) -> Floats:
+        return self._terrain.complete(self._board.best)
+
+
+class Weighting(Walker):
+    name, weight = "row weighting", 8.0
+    variations = len(MANNERS)
+
+    def suits(self) -> bool:
+        face = self.situation.face
+        if face is None or not face.rows.nnz or face.nonzeros > MOST_NONZEROS or find_covering(face):
+            return False
+        return layout_of(face).terrain.size > 0
+
+    def begin(self) -> Walk:
+        layout = layout_of(self.face)
+        terrain, known = layout.terrain, self.known_point() if self.walks % 2 else None
+        start = np.clip(0 if known is None else known[terrain.kept], terrain.low, terrain.high)
+        return WeightingWalk(layout, start, self.walks // 2, int(self.random.integers(2**63)))
