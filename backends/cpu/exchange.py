@@ -24,6 +24,7 @@ from discopt.backends.cpu.exchange_state import (
 from discopt.backends.cpu.timing import Stretch, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows
+from discopt.numerics.csr import with_data
 from discopt.program.program import Program
 from discopt.program.structure import Structure
 from discopt.runtime.compiling import now
@@ -118,7 +119,7 @@ class ExchangeSweeps:
         dense = np.zeros((0, 0), dtype=np.float32)
         if self.quadratic.nnz * _DENSE_SHARE > program.size**2:
             dense = self.quadratic.astype(np.float32).toarray()
-            self.quadratic.data[:] = self.quadratic.data.astype(np.float32)
+            self.quadratic = with_data(self.quadratic, self.quadratic.data.astype(np.float32).astype(float))
         self.problem = Problem(
             linear=program.linear.copy(),
             quadratic=to_sparse(self.quadratic, np.float64),
@@ -186,10 +187,13 @@ def _without_impossible_pairs(
     quadratic: sparse.csr_array, structure: Structure, permuted: Array
 ) -> sparse.csr_array:
     """Drop products of two members of one group, or of one column of a permutation: they are always 0."""
-    entries = quadratic.tocoo()
-    group, slot = structure.group_of, structure.slot_of
-    never = (group[entries.row] == group[entries.col]) & (group[entries.row] >= 0)
-    never |= (slot[entries.row] == slot[entries.col]) & permuted[entries.row] & permuted[entries.col]
-    return sparse.csr_array(
-        (entries.data[~never], (entries.row[~never], entries.col[~never])), quadratic.shape
-    )
+    lengths, never = np.diff(quadratic.indptr), np.zeros(quadratic.nnz, dtype=bool)
+    for labels in (structure.group_of, np.where(permuted, structure.slot_of, -1)):
+        own = np.where(labels >= 0, labels, -1 - np.arange(len(labels))).astype(np.int32)
+        never |= own.repeat(lengths) == own[quadratic.indices]
+    if not never.any():
+        return quadratic
+    kept = quadratic.copy()
+    kept.data[never] = 0
+    kept.eliminate_zeros()
+    return kept

@@ -9,6 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from discopt.expressions.circuit import Circuit
 from discopt.lowering.products import WIDE_BUDGET, Terms
@@ -78,19 +79,21 @@ def _smallest(circuit: Circuit, breadth: Array, form: _Bilinear) -> tuple[float,
         if not moving.any():
             break
         steps = _definitions(circuit, held, moving)
-        if np.dot(steps.lengths, partners.lengths) > best[0]:
+        if np.dot(np.diff(steps.indptr), partners.lengths) > best[0]:
             break
-        held, owners = np.unique(steps.columns, return_inverse=True)
-        form = _Bilinear(held, Rows.from_entries(len(held), owners, steps.owners, steps.data).times(partners))
+        moved = (partners.to_scipy(circuit.size).T @ steps).T.tocsr()
+        held = np.flatnonzero(np.diff(moved.indptr))
+        starts = np.append(moved.indptr[held], moved.nnz).astype(np.int64)
+        form = _Bilinear(held, Rows(starts, moved.indices.astype(np.int64), moved.data))
     return best
 
 
-def _definitions(circuit: Circuit, slots: Array, opened: Array) -> Rows:
+def _definitions(circuit: Circuit, slots: Array, opened: Array) -> sparse.csr_array:
     """Each slot over the slots that it is computed from if it is `opened`, and else as itself."""
-    places, blocks = [np.flatnonzero(~opened)], [Rows.single(slots[~opened])]
+    places, blocks = [np.flatnonzero(~opened)], [Rows.single(slots[~opened]).to_scipy(circuit.size)]
     stages = np.where(opened, circuit.stage_of[slots], -1)
     for at in np.unique(stages[opened]):
         stage = circuit.stages[at]
         places.append(np.flatnonzero(stages == at))
-        blocks.append(stage.parameter.floats.take(slots[places[-1]] - stage.start))
-    return Rows.stack(blocks).take(np.concatenate(places).argsort())
+        blocks.append(stage.parameter.floats.to_scipy(circuit.size)[slots[places[-1]] - stage.start])
+    return sparse.vstack(blocks, format="csr")[np.concatenate(places).argsort()]

@@ -8,6 +8,7 @@ sketches find that rank and its factors, without ever multiplying out what was k
 from __future__ import annotations
 
 from itertools import pairwise
+from threading import Lock
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -55,13 +56,15 @@ class _Form(NamedTuple):
 
 
 _found: WeakKeyDictionary[Program, Matrices | None] = WeakKeyDictionary()
+_finding = Lock()
 
 
 def matrices_of(program: Program) -> Matrices | None:
     """Several operators ask, so the answer is kept for as long as the program lives."""
-    if program not in _found:
-        _found[program] = _find(program)
-    return _found[program]
+    with _finding:
+        if program not in _found:
+            _found[program] = _find(program)
+        return _found[program]
 
 
 def _find(program: Program) -> Matrices | None:

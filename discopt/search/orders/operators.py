@@ -1,7 +1,8 @@
 """The operators of this folder."""
 
 from discopt.search.operator import Operator
+from discopt.search.orders.routes import Routes
 from discopt.search.orders.swaps import Swaps
 from discopt.search.orders.tours import Tours
 
-OPERATORS: list[type[Operator]] = [Swaps, Tours]
+OPERATORS: list[type[Operator]] = [Tours, Swaps, Routes]

@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from discopt.program.program import Floats, Indices
-from discopt.search.budget import Budget
-from discopt.search.finding import Finding
-from discopt.search.operator import Operator
+from discopt.program.program import Bits, Floats, Indices
 from discopt.search.orders.matrices import matrices_of
+from discopt.search.orders.specialist import Specialist
 from discopt.search.orders.tours import tour_of
-from discopt.search.situation import Situation
 
 if TYPE_CHECKING:
     from discopt.search.orders.annealer import Annealer
@@ -31,16 +28,8 @@ class _Member(NamedTuple):
     places: Indices
 
 
-class Swaps(Operator):
-    name, weight, switch = "swaps", 24.0, "sweeps"
-
-    def __init__(self, situation: Situation) -> None:
-        super().__init__(situation)
-        self._random = situation.random.spawn(1)[0]
-        self._annealer: Annealer | None = None
-        self._members: list[_Member] = []
-        self._ladder: Floats | None = None
-        self._sweeps, self._seen = 0, np.inf
+class Swaps(Specialist):
+    name = "swaps"
 
     def suits(self) -> bool:
         program = self.situation.program
@@ -51,65 +40,61 @@ class Swaps(Operator):
         sparse = np.count_nonzero(matrices.distances.any(axis=0)) <= matrices.grid.cells.shape[1]
         return matrices.grid.exclusive or not sparse or program.network is not None
 
-    def run(self, budget: Budget) -> Iterator[Finding]:
-        ledger = self.situation.ledger
-        annealer = self._annealer or self._start()
-        while not budget.over:
-            if annealer.finished:
-                self._learn(annealer)
-                annealer.begin(self._offspring(annealer), self._schedule())
-            budget.charge(annealer.advance())
-            if annealer.best is not None and annealer.value < self._seen:
-                self._seen = annealer.value
-                yield from ledger.offer(annealer.matrices.grid.point(annealer.best))
-
-    def _start(self) -> Annealer:
+    def steps(self) -> Iterator[tuple[float, Bits | None]]:
         from discopt.search.orders.annealer import Annealer
 
-        matrices = matrices_of(self.situation.program)
+        ledger, matrices = self.situation.ledger, matrices_of(self.situation.program)
         assert matrices is not None
-        self._annealer = Annealer(self.situation.program, matrices, self._random)
-        self._annealer.begin(self._annealer.scattered(), _LADDER)
-        return self._annealer
+        annealer, random = Annealer(ledger.program, matrices, self.random), self.random
+        annealer.begin(annealer.scattered(), _LADDER)
+        members: list[_Member] = []
+        least, sweeps, heats = np.inf, 0, None
+        while True:
+            while not annealer.finished:
+                seconds, best = annealer.advance(), annealer.best
+                yield seconds, None if best is None or annealer.value >= least else matrices.grid.point(best)
+                least = min(least, annealer.value)
+            if annealer.best is not None:
+                members = _admit(members, _Member(annealer.value, annealer.best))
+            if (point := ledger.point) is not None:
+                places = matrices.grid.places(point)
+                if (value := matrices.value(places)) < least:
+                    members, least = _admit(members, _Member(value, places)), value
+            heats = heats or _heats(annealer)
+            count = _SHORTEST + int(_SHARE * sweeps)
+            sweeps += count
+            fresh = random.random() * _MEMBERS >= len(members)
+            start = annealer.scattered() if fresh else _cross(members, matrices.grid.exclusive, random)
+            annealer.begin(start, _schedule(*heats, count, random))
 
-    def _learn(self, annealer: Annealer) -> None:
-        if self._ladder is None:
-            uphill = np.convolve(annealer.uphill, np.full(4, 0.25), "same")
-            hot = int(np.argmax(uphill[2:] <= _MOLTEN * annealer.trials))
-            cold = hot + np.count_nonzero(uphill[hot:] > _FROZEN * annealer.items)
-            self._ladder = np.log(_LADDER[[hot, min(cold + 2, len(_LADDER) - 1)]])
-        if annealer.best is not None:
-            self._admit(_Member(annealer.value, annealer.best))
-        if (point := self.situation.ledger.point) is not None:
-            places = annealer.matrices.grid.places(point)
-            if (value := annealer.matrices.value(places)) < self._seen:
-                self._seen = value
-                self._admit(_Member(value, places))
 
-    def _admit(self, new: _Member) -> None:
-        kin = [np.mean(member.places != new.places) < _KIN for member in self._members]
-        if all(new.value < member.value for member, near in zip(self._members, kin, strict=True) if near):
-            others = [member for member, near in zip(self._members, kin, strict=True) if not near]
-            self._members = sorted([*others, new], key=lambda member: member.value)[:_MEMBERS]
+def _heats(annealer: Annealer) -> tuple[float, float]:
+    """After the ladder: the temperatures between which annealing is of use."""
+    uphill = np.convolve(annealer.uphill, np.full(4, 0.25), "same")
+    hot = int(np.argmax(uphill[2:] <= _MOLTEN * annealer.trials))
+    cold = hot + np.count_nonzero(uphill[hot:] > _FROZEN * annealer.items)
+    return _LADDER[hot], _LADDER[min(cold + 2, len(_LADDER) - 1)]
 
-    def _offspring(self, annealer: Annealer) -> Indices:
-        random, members = self._random, self._members
-        if random.random() * _MEMBERS >= len(members):
-            return annealer.scattered()
-        child, donor = (members[at].places for at in random.integers(len(members), size=2))
-        child, exclusive = child.copy(), annealer.matrices.grid.exclusive
-        for item in np.flatnonzero(random.random(len(child)) < 0.5 * random.random()):
-            if exclusive:
-                child[child == donor[item]] = child[item]
-            child[item] = donor[item]
-        return child
 
-    def _schedule(self) -> Floats:
-        """From a random heat, which decides how much of the start survives."""
-        assert self._ladder is not None
-        hot, cold = self._ladder
-        count = _SHORTEST + int(_SHARE * self._sweeps)
-        self._sweeps += count
-        # A hot sweep makes more moves and so takes longer: there are fewer of those.
-        heat = self._random.random() ** 0.5 * np.linspace(1, 0, count) ** 1.5
-        return np.append(np.exp(cold + (hot - cold) * heat), _QUENCH)
+def _schedule(hot: float, cold: float, count: int, random: np.random.Generator) -> Floats:
+    """From a random heat, which decides how much of the start survives. Hot sweeps are slow, so few."""
+    heat = random.random() ** 0.5 * np.linspace(1, 0, count) ** 1.5
+    return np.append(cold * (hot / cold) ** heat, _QUENCH)
+
+
+def _admit(members: list[_Member], new: _Member) -> list[_Member]:
+    kin = [np.mean(member.places != new.places) < _KIN for member in members]
+    if any(near and member.value <= new.value for member, near in zip(members, kin, strict=True)):
+        return members
+    others = [member for member, near in zip(members, kin, strict=True) if not near]
+    return sorted([*others, new], key=lambda member: member.value)[:_MEMBERS]
+
+
+def _cross(members: list[_Member], exclusive: bool, random: np.random.Generator) -> Indices:
+    """One member, with up to half its items where another has them."""
+    child, donor = (members[at].places.copy() for at in random.integers(len(members), size=2))
+    for item in np.flatnonzero(random.random(len(child)) < 0.5 * random.random()):
+        if exclusive:
+            child[child == donor[item]] = child[item]
+        child[item] = donor[item]
+    return child

@@ -3,23 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from discopt.program.program import Bits, Floats, Indices, Program
-from discopt.search.budget import Budget
-from discopt.search.finding import Finding
-from discopt.search.operator import Operator
 from discopt.search.orders.matrices import Matrices, matrices_of
-from discopt.search.situation import Situation
-
-if TYPE_CHECKING:
-    from discopt.search.orders.tour_kernel import Roads, Trip
+from discopt.search.orders.specialist import Specialist
 
 _FEWEST_STOPS = 8  # A kick needs room for its three segments.
 _SAME = 1e-9  # Relative difference that the factors' rounding may leave between equal numbers.
-_STEPS, _STEP_SECONDS = 20_000, 3e-7  # Cities looked at in one call of the kernel.
+_STEPS, _STEP_SECONDS = 30_000, 1.5e-7  # Cities looked at in one call of the kernel.
 _PATIENCE = 5000  # Steps for each city without a shorter trip, before starting afresh.
 
 
@@ -108,36 +102,25 @@ def _barred(program: Program, matrices: Matrices, cells: Indices, closed: bool) 
     return barred
 
 
-class Tours(Operator):
-    name, weight, switch = "tours", 24.0, "sweeps"
-
-    def __init__(self, situation: Situation) -> None:
-        super().__init__(situation)
-        self._random = situation.random.spawn(1)[0]
-        self._tour: Tour | None = None
-        self._state: tuple[Roads, Trip] | None = None
-        self._shortest = self._latest = np.inf
-        self._idle = 0
+class Tours(Specialist):
+    name = "tours"
+    _tour: Tour | None = None
 
     def suits(self) -> bool:
         self._tour = tour_of(self.situation.program)
         return self._tour is not None
 
-    def run(self, budget: Budget) -> Iterator[Finding]:
+    def steps(self) -> Iterator[tuple[float, Bits | None]]:
         from discopt.search.orders.tour_kernel import improve, new_roads, new_trip
 
-        tour, random = self._tour, self._random
+        tour = self._tour
         assert tour is not None
-        while not budget.over:
-            if self._state is None or self._idle > _PATIENCE * len(tour.lengths):
-                roads = new_roads(tour.lengths) if self._state is None else self._state[0]
-                self._state, self._latest = (roads, new_trip(roads, random)), np.inf
-            roads, trip = self._state
-            improve(roads, trip, _STEPS)
-            budget.charge(_STEPS * _STEP_SECONDS)
-            length, self._idle = tour.length(trip.best), self._idle + _STEPS
-            if length < self._latest:
-                self._latest, self._idle = length, 0
-            if length < self._shortest:
-                self._shortest = length
-                yield from self.situation.ledger.offer(tour.point(trip.best))
+        roads, shortest = new_roads(tour.lengths), np.inf
+        while True:
+            trip, own, idle = new_trip(roads, self.random), np.inf, 0
+            while idle < _PATIENCE * len(tour.lengths):
+                improve(roads, trip, _STEPS)
+                length = tour.length(trip.best)
+                idle = 0 if length < own else idle + _STEPS
+                yield _STEPS * _STEP_SECONDS, tour.point(trip.best) if length < shortest else None
+                own, shortest = min(own, length), min(shortest, length)
