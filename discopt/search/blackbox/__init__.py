@@ -1,1 +1,1 @@
-"""Searches for programs whose functions are costly to call."""
+"""Models with functions whose calls are the cost. These have a search of their own, not the portfolio."""

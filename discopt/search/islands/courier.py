@@ -33,15 +33,29 @@ class Reply(NamedTuple):
     """`None` if the visit was lost on the way."""
 
 
+def connected(cluster: Any) -> tuple[Any, bool]:
+    """A client, and whether it is a new one, which the caller must close."""
+    dask = require("distributed", "solving on a cluster", "dask[distributed]")
+    if isinstance(cluster, dask.Client):
+        if cluster.status != "running" or cluster.asynchronous:
+            raise BackendError("the Dask client given as `cluster` must be open, and not asynchronous")
+        return cluster, False
+    if not isinstance(cluster, str) and not hasattr(cluster, "scheduler_address"):
+        raise SettingsError(f"cluster must be a Dask client, cluster or address, not {cluster!r:.60}")
+    try:
+        return dask.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False), True
+    except (OSError, ValueError, RuntimeError) as error:
+        raise BackendError(
+            f"cannot reach a Dask scheduler at {cluster} ({error}). "
+            "Start one with `dask scheduler`, and give the address that it prints"
+        ) from error
+
+
 class Courier:
     """Connects at once. Then `send` posts visits, and `events` fills with censuses and replies."""
 
     def __init__(self, cluster: Any) -> None:
-        self._dask = require("distributed", "solving on a cluster", "dask[distributed]")
-        self._owned = not isinstance(cluster, self._dask.Client)
-        self._client = self._connect(cluster) if self._owned else cluster
-        if self._client.status != "running" or self._client.asynchronous:
-            raise BackendError("the Dask client given as `cluster` must be open, and not asynchronous")
+        self._client, self._owned = connected(cluster)
         self.run = secrets.token_hex(8)
         self.events: queue.SimpleQueue[Census | Reply] = queue.SimpleQueue()
         self._orders: queue.SimpleQueue[tuple[str, Visit, Charter | None] | None] = queue.SimpleQueue()
@@ -62,17 +76,6 @@ class Courier:
     def close(self) -> None:
         self._orders.put(None)
         self._thread.join(_PARTING_SECONDS)
-
-    def _connect(self, cluster: Any) -> Any:
-        if not isinstance(cluster, str) and not hasattr(cluster, "scheduler_address"):
-            raise SettingsError(f"cluster must be a Dask client, cluster or address, not {cluster!r:.60}")
-        try:
-            return self._dask.Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, RuntimeError) as error:
-            raise BackendError(
-                f"cannot reach a Dask scheduler at {cluster} ({error}). "
-                "Start one with `dask scheduler`, and give the address that it prints"
-            ) from error
 
     def _serve(self) -> None:
         from discopt.search.islands.island import abandon
@@ -135,5 +138,5 @@ class Courier:
         with suppress(Exception):
             outcome = future.exception(_SILENT_SECONDS) if future.status == "error" else None
             outcome = outcome or future.result(_CONNECT_SECONDS)
-        lost = isinstance(outcome, KeyError | self._dask.KilledWorker)
+        lost = isinstance(outcome, KeyError | require("distributed", "solving on a cluster").KilledWorker)
         self.events.put(Reply(worker, None if lost else outcome))
