@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from discopt.runtime.workers import Task, Workers
@@ -27,7 +28,7 @@ class Dispatcher:
         self,
         portfolio: Portfolio,
         clock: Clock,
-        take: Callable[[Any], None],
+        take: Callable[[Operator, Any], None],
         before_turn: Callable[[bool], None],
         after_turn: Callable[[Operator], None],
     ) -> None:
@@ -126,7 +127,12 @@ class Dispatcher:
             settle(spent)
             self._after_turn(operator)
 
-        task = Task(turn.work, lambda news: watched(self._take, news), end, not operator.self_contained)
+        task = Task(
+            turn.work,
+            lambda news: watched(partial(self._take, operator), news),
+            end,
+            not operator.self_contained,
+        )
         self._running[task] = operator
         self._workers.submit(task)
         return True

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.backends.contract import Backend
+from discopt.backends.contract import Backend, Engine
 from discopt.backends.jobs import Samples
 from discopt.program.presolve import Presolved, presolve
 from discopt.program.program import Program
@@ -34,6 +34,7 @@ from discopt.search.tracker import Tracker
 
 if TYPE_CHECKING:
     from discopt.search.conga.population import Population
+    from discopt.search.conga.twin import Twin
 
 _log = logging.getLogger("discopt")
 
@@ -57,6 +58,7 @@ class Search:
         self._large = program.nonzeros > LARGE
         self.reduced = Presolved.untouched(program)
         self.population: Population | None = None
+        self._twin: Twin | None = None
         self._arrivals: deque[Memory] = deque()
         self._jobs, self._last_gain = 0, (math.inf, 0.0)
 
@@ -100,9 +102,10 @@ class Search:
         from discopt.search.conga.operators import operators_of
         from discopt.search.conga.population import Population
         from discopt.search.conga.sizing import jobs_that_fit
+        from discopt.search.conga.twin import Twin
 
         program, situation, settings = self.reduced.program, self._situation, self.settings
-        engine = self._in_time(backend.load, program, self._in_time(find_structure, program), self.threads)
+        engine = self._in_time(_loaded, backend, self.threads, program)
         threads = jobs_that_fit(program, settings.agents, self.threads)
         self._clock = clock = Clock(self.tracker, self.timed)
         device = HOST if backend.name == HOST else f"{backend.name} on {backend.device}"
@@ -111,6 +114,8 @@ class Search:
             given = self.reduced.project(start)
             population.start_from((given == 1).astype(np.uint8), given < 0)
         self._portfolio.add(self._in_time(operators_of, population, situation))
+        self._twin = Twin(situation, population, partial(_loaded, backend, self.threads))
+        self._portfolio.add([self._twin] * (program.network is not None))
         self._portfolio.add(roster.enlist(roster.others(), situation, settings))
         self.population = population
         dispatcher = Dispatcher(self._portfolio, clock, self._hear, self._before_turn, self._after_turn)
@@ -120,7 +125,7 @@ class Search:
         finally:  # The population reports to this search, and the cycle would keep the engine alive.
             self._arrivals.append(population.memory())
             self.tracker.effort = self._portfolio.effort().copy
-            self.population, self._portfolio = None, Portfolio()
+            self.population, self._twin, self._portfolio = None, None, Portfolio()
             self._situation.cleanup.close()
 
     def memory(self) -> Memory:
@@ -140,8 +145,8 @@ class Search:
             detached(partial(step, *arguments), self.tracker.must_stop) if self._large else step(*arguments)
         )
 
-    def _hear(self, news: Finding | Samples) -> None:
-        self.take(news) if isinstance(news, Finding) else self.report(news)
+    def _hear(self, operator: Any, news: Finding | Samples) -> None:
+        self.take(news) if isinstance(news, Finding) else operator.population.report(news)
 
     def _before_turn(self, may_share: bool) -> None:
         if (population := self.population) is None:
@@ -155,6 +160,9 @@ class Search:
     def _after_turn(self, operator: Operator) -> None:
         tracker, work, population = self.tracker, self._clock.work, self.population
         self._jobs += operator.self_contained
+        if (twin := self._twin) is not None:
+            self._portfolio.add(twin.offspring() if operator is twin else ())
+            twin.exchange()
         if population is None or self._jobs < max(_JOBS_PER_GENERATION, self.threads * self.timed):
             return
         self._jobs = 0
@@ -193,6 +201,10 @@ class Search:
             _log.warning("a bound of %s is beaten by a checked point, and is ignored", tracker.sign * bound)
         else:
             tracker.raise_bound(bound)
+
+
+def _loaded(backend: Backend, threads: int, program: Program) -> Engine:
+    return backend.load(program, find_structure(program), threads)
 
 
 def _agree(exact: float, estimate: float) -> bool:
