@@ -16,9 +16,12 @@ from numpy.typing import NDArray
 from discopt.backends.contract import Backend
 from discopt.formats.text import PathLike
 from discopt.lowering.lower import Lowered
+from discopt.lowering.written import AsWritten, Rules
+from discopt.program.program import Program
 from discopt.result import Result, Status
 from discopt.runtime.detaching import Overdue
 from discopt.search.paper_settings import PaperConga
+from discopt.search.referee import Referee
 from discopt.search.settings import Conga
 from discopt.search.tracker import Tracker
 
@@ -39,9 +42,17 @@ class Run:
         self, lowered: Lowered, sense: str | None, method: Conga, seed: int, tracker: Tracker
     ) -> None:
         self.lowered, self.sense, self.method, self.seed, self.tracker = lowered, sense, method, seed, tracker
+        tracker.referee = Referee(AsWritten(lowered), lowered.program)
+        tracker.judge = tracker.referee.judge
+        self._conflict: tuple[str, ...] = ()
         self._backends: set[str] = set()
         self._saver: Checkpointer | None = None
         self._solutions: dict[int, tuple[Any, Any]] = {}
+
+    @property
+    def searched(self) -> Program:
+        """What the backend is given."""
+        return self.lowered.program
 
     def resume(self, path: PathLike) -> None:
         """Take what the checkpoint holds, if it exists, and keep it up to date from now on."""
@@ -127,7 +138,7 @@ class Run:
             pool=tuple(solution for _, solution in self._solutions.values()),
             closest=None if closest is None else lowered.solution(closest),
             violations=() if closest is None else lowered.violations(closest),
-            conflict=() if tracker.conflict is None else lowered.row_names(tracker.conflict),
+            conflict=self._conflict,
             seconds=tracker.seconds,
             seconds_to_best=tracker.seconds_to_best,
             stop_reason=tracker.stop_reason,
@@ -153,8 +164,9 @@ class Run:
     def _explain(self) -> None:
         from discopt.search.conflict import find_conflict
 
-        program, tracker = self.lowered.program, self.tracker
-        tracker.conflict = np.arange(program.row_count)  # What stands if the search is interrupted.
+        rules, tracker = Rules(self.lowered), self.tracker
+        self._conflict = rules.names(np.arange(rules.count))  # What stands if the search is interrupted.
         patience = _CONFLICT_SECONDS if tracker.goal.time_limit is None else tracker.seconds_left
         deadline = tracker.seconds_searched + patience
-        tracker.conflict = find_conflict(program, lambda: tracker.seconds_searched > deadline)
+        found = find_conflict(self.lowered.program, lambda: tracker.seconds_searched > deadline, rules)
+        self._conflict = rules.names(found)

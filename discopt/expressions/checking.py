@@ -62,6 +62,10 @@ class Checker:
         beyond = np.where(self.sides == 0, np.abs(values), self.sides * values)
         return np.where(beyond <= found.tolerance[:-1], 0.0, np.fmin(beyond, np.inf))
 
+    def excess(self, entries: Array) -> Array:
+        """[rows] by how much each is broken."""
+        return self._excess(evaluate(self.circuit, entries))
+
     def value_if_feasible(self, entries: Array) -> int | float | None:
         found = evaluate(self.circuit, entries)
         return None if self._excess(found).any() else found.number(-1)

@@ -11,6 +11,8 @@ from discopt.expressions.operations import Stage, compute, compute_defined, magn
 from discopt.numerics.rounding import ROUNDING
 from discopt.numerics.rows import Array, as_exact
 
+_LONG_SUM = 4096  # Added term by term, this many are off by at most half the tolerance.
+
 
 class Values(NamedTuple):
     """One entry for each output of a circuit."""
@@ -36,9 +38,7 @@ def evaluate(circuit: Circuit, entries: Array) -> Values:
         for stage in circuit.stages:
             slots = stage.slots
             linear = stage.op == "linear"
-            results = (
-                stage.parameter.floats.dot(values) if linear else _function(circuit, stage, values, sizes)
-            )
+            results = _sums(circuit, stage, values) if linear else _function(circuit, stage, values, sizes)
             if exact is not None:
                 _redo_exactly(stage, ranges.whole[slots], results, exact)
             values[slots] = results
@@ -47,13 +47,39 @@ def evaluate(circuit: Circuit, entries: Array) -> Values:
                     ranges.whole[slots], np.abs(results), stage.parameter.absolute.dot(sizes)
                 )
             elif sizes is not None:
-                sizes[slots] = magnitude(stage, np.abs(results), sizes[stage.arguments])
+                given = sizes[stage.arguments]
+                chosen = _chosen(stage, values, results, given)
+                sizes[slots] = magnitude(
+                    stage, np.abs(results), given, ranges.boolean[stage.arguments], chosen
+                )
     outputs = circuit.outputs
     found = (values if exact is None else exact)[outputs]
     found[np.isinf(values[outputs])] = np.nan
     whole = ranges.whole[outputs]
     tolerance = np.zeros(len(outputs)) if sizes is None else np.where(whole, 0.0, ROUNDING * sizes[outputs])
     return Values(found, tolerance, whole)
+
+
+def is_added_pairwise(circuit: Circuit, stage: Stage) -> bool:
+    """SciPy's product is faster, but adds term by term, which rounds too much in a very long sum."""
+    return bool(((stage.parameter.lengths > _LONG_SUM) & ~circuit.ranges.whole[stage.slots]).any())
+
+
+def _sums(circuit: Circuit, stage: Stage, values: Array) -> Array:
+    rows = stage.parameter.floats
+    if len(rows.data) > _LONG_SUM and not circuit.ranges.all_whole and is_added_pairwise(circuit, stage):
+        return rows.totals(rows.data * values[rows.columns])
+    return rows.dot(values)
+
+
+def _chosen(stage: Stage, values: Array, results: Array, sizes: Array) -> Array | bool:
+    """The arguments that a function has selected, or would have but for rounding."""
+    if stage.op == "max":
+        return values[stage.arguments] + ROUNDING * sizes >= results
+    if stage.op == "where":
+        test = values[stage.arguments[0]]
+        return np.array([test < 0, test == 1, test == 0])
+    return True
 
 
 def _function(circuit: Circuit, stage: Stage, values: Array, sizes: Array | None) -> Array:

@@ -11,6 +11,7 @@ from discopt.numerics.rows import Array
 # The magnitude, for the tolerance, of a non-linear term is capped: its range may be astronomical or
 # unbounded, and must not widen the tolerance of a row at the points where that row is tight.
 LARGEST_TERM = 1000.0
+_LARGEST_PASSED = 2.0**53  # An integer's range may be astronomical too.
 
 
 class Stage(NamedTuple):
@@ -62,12 +63,19 @@ def compute_defined(op: str, parameter: Any, values: Array) -> Array:
     return getattr(np, op)(values[0])
 
 
-def magnitude(stage: Stage, own: Array, arguments: Array) -> Array:
-    """The size that a term's rounding error is relative to, from its own and its arguments' magnitudes."""
+def magnitude(stage: Stage, own: Array, arguments: Array, boolean: Array, chosen: Any = True) -> Array:
+    """The size that a term's rounding error is relative to, from its own and its arguments' magnitudes.
+
+    What only selects an argument passes on its magnitude, uncapped; `chosen` masks those that it may select.
+    `boolean` masks the arguments that are 0 or 1.
+    """
+    passed: Any = 0.0
     if stage.op == "mul":
         own = arguments[0] * arguments[1]
+        passed = np.where(boolean.any(axis=0), own.T, 0).T
     elif stage.op in ("abs", "max", "where"):
         own = np.fmax.reduce(arguments, axis=0)
+        passed = np.fmax.reduce(np.where(chosen, arguments, 0), axis=0)
     elif stage.op in ("log", "sin", "cos"):
         own = own + 1  # These cross zero where their argument does not.
-    return np.fmin(own, LARGEST_TERM)
+    return np.fmax(np.fmin(own, LARGEST_TERM), np.minimum(passed, _LARGEST_PASSED))

@@ -86,7 +86,7 @@ def _linear(stage: Stage, ranges: Ranges) -> None:
 def _function(stage: Stage, ranges: Ranges) -> None:
     op, slots, arguments = stage.op, stage.slots, stage.arguments
     low, high = ranges.low[arguments], ranges.high[arguments]
-    largest = _store(slots, ranges, *_interval(stage, low, high))
+    largest = _store(slots, ranges, *interval(stage, low, high))
     whole: Array = np.logical_and.reduce(ranges.whole[arguments])
     if op == "pow":
         whole &= stage.parameter % 1 == 0 and stage.parameter >= 0
@@ -96,7 +96,8 @@ def _function(stage: Stage, ranges: Ranges) -> None:
         whole[:] = op == "step"
     ranges.whole[slots] = whole
     # The capped magnitude of an integer term is used only where it is summed with fractions.
-    ranges.magnitude[slots] = magnitude(stage, largest, ranges.magnitude[arguments])
+    boolean = ranges.whole[arguments] & (low >= 0) & (high <= 1)
+    ranges.magnitude[slots] = magnitude(stage, largest, ranges.magnitude[arguments], boolean)
     reach = ranges.reach[arguments]
     squared = op == "pow" and stage.parameter == 2
     ranges.reach[slots] = np.fmin(reach[0] * reach[-1], np.inf) if op == "mul" or squared else largest
@@ -111,9 +112,9 @@ def _function(stage: Stage, ranges: Ranges) -> None:
         ranges.risky[slots] |= ~(safe | whole)
 
 
-def _interval(stage: Stage, lows: Array, highs: Array) -> tuple[Array, Array]:
+def interval(stage: Stage, lows: Array, highs: Array) -> tuple[Array, Array]:
     """Bounds on a function wherever it is defined."""
-    ones = np.ones(stage.count)
+    ones = np.ones(lows.shape[1:])
     if stage.op == "call":
         return -np.inf * ones, np.inf * ones
     low, high = lows[0], highs[0]
@@ -151,6 +152,6 @@ def _power(low: Array, high: Array, exponent: float) -> tuple[Array, Array]:
         low = np.maximum(low, 0)
     elif exponent % 2 == 0:
         low, high = _absolute(low, high)
-    ends = low ** float(exponent), high ** float(exponent)
+    ends = (low + 0.0) ** float(exponent), high ** float(exponent)  # The sum turns -0.0 into 0.0.
     pole = (exponent < 0) & (low < 0) & (high >= 0)
     return np.where(pole, -np.inf, np.minimum(*ends)), np.where(pole, np.inf, np.maximum(*ends))

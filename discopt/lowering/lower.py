@@ -15,6 +15,7 @@ from discopt.expressions.solution import Solution, Violation
 from discopt.lowering.disguised import RowSet, linearise
 from discopt.lowering.encoding import Encoding
 from discopt.lowering.layers import LayerBuilder, split_constant
+from discopt.lowering.margins import with_margins
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Rows
 from discopt.program.program import Bits, Program
@@ -33,9 +34,11 @@ class Lowered:
         self.encoding = Encoding(checker.circuit.variables)
         forms = Forms(checker.circuit)
         rows = linearise(forms, checker.circuit.outputs[:-1], checker.sides)
-        self._origin = rows.origin
+        self.origin = rows.origin
+        """The model's row for each of the program's."""
         objective = forms.of(checker.circuit.outputs[-1:]).scaled(sign)
-        self.program = _assemble(Sums(forms, self.encoding, Rows.stack([rows.forms, objective])), rows)
+        program = _assemble(Sums(forms, self.encoding, Rows.stack([rows.forms, objective])), rows)
+        self.program = with_margins(program, forms, rows.origin)
 
     def judge(self, bits: Bits) -> int | float | None:
         """The exact objective times `sign`; None if the point is infeasible or a function undefined."""
@@ -55,7 +58,7 @@ class Lowered:
 
     def row_names(self, rows: ArrayLike) -> tuple[str, ...]:
         """The user's names for rows of the program; a constraint that became several rows is named once."""
-        origins = dict.fromkeys(self._origin[np.asarray(rows, dtype=np.int64)].tolist())
+        origins = dict.fromkeys(self.origin[np.asarray(rows, dtype=np.int64)].tolist())
         return tuple(self.checker.row_names(np.array(list(origins), dtype=np.int64)))
 
 

@@ -13,6 +13,12 @@ EXACT_INTEGERS = 2.0**53
 """Sums of integers below this are exact in float64."""
 NOISE = 1e-15
 """The share by which a number that was typed, scaled and stored may miss what was meant."""
+EPSILON = float(np.finfo(np.float64).eps)
+"""Twice the share by which one addition or multiplication is off."""
+FUNCTION_ERROR = 8 * EPSILON
+"""Twice the share by which NumPy's elementary functions are off."""
+PAIRWISE = 64
+"""NumPy adds blocks of 128 in 8 lanes and then pairwise, so no term is rounded this many times."""
 
 
 def is_whole(values: Array) -> Array:

@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.numerics.csr import activity_range, with_data
-from discopt.numerics.rounding import ROUNDING
+from discopt.numerics.rounding import EPSILON, PAIRWISE, ROUNDING
 from discopt.program.milp import Milp, milp_of
 from discopt.program.network import Network, Wrapped
 from discopt.program.program import Floats, Program
-
-EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Duals(NamedTuple):
@@ -45,6 +43,8 @@ def linear_relaxations(program: Program) -> list[Milp]:
         least, most = network_ranges(program.network)
         rows = program.row_count
         lower, upper, offset = lower - most[:rows], upper - least[:rows], offset + least[rows]
+    if program.doubtful is not None:
+        lower, upper = np.where(program.doubtful, -np.inf, lower), np.where(program.doubtful, np.inf, upper)
     costs = [(program.linear, offset)]
     if program.quadratic.nnz:
         # xy <= (x + y) / 2 serves the negative products; xy >= 0 or xy >= (x + y - 1) / 2 the others.
@@ -80,5 +80,4 @@ def network_ranges(network: Network) -> tuple[Floats, Floats]:
 
 
 def _sum_down(terms: Floats) -> float:
-    """NumPy adds blocks of 128 in 8 lanes and then pairwise, so no term is rounded 64 times."""
-    return float(terms.sum() - 64 * EPSILON * np.abs(terms).sum())
+    return float(terms.sum() - PAIRWISE * EPSILON * np.abs(terms).sum())

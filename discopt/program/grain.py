@@ -11,8 +11,8 @@ from discopt.numerics.rounding import EXACT_INTEGERS, NOISE, is_whole
 from discopt.program.presolve.whole_rows import unit_of
 from discopt.program.program import Floats
 
-PRECISION = 1e-9
-"""An objective with no common unit is proven optimal to this share of its value."""
+PRECISION = 5e-10
+"""An objective with no common unit is searched to this share of its value. Rounding may add as much."""
 
 
 class Grain(NamedTuple):
@@ -22,7 +22,7 @@ class Grain(NamedTuple):
     unit: float = 0.0
     noise: float = 0.0
     smallest: float = 0.0
-    """The least coefficient, which gives a value near zero a scale."""
+    """The least coefficient, or 1 if that is less, which gives a value near zero a scale."""
 
     @classmethod
     def of(cls, coefficients: Floats, offset: float, discrete: bool = True) -> Grain:
@@ -30,7 +30,9 @@ class Grain(NamedTuple):
         unit, magnitude = unit_of(sizes) if discrete else 0.0, abs(offset) + float(sizes.sum())
         exact = unit % 1 == 0 and offset % 1 == 0 and magnitude < EXACT_INTEGERS and is_whole(sizes).all()
         noise = 0.0 if exact else NOISE * (2 + math.sqrt(len(sizes))) * magnitude
-        return cls(offset, unit if unit > 4 * noise else 0.0, noise, sizes.min() if len(sizes) else 0.0)
+        return cls(
+            offset, unit if unit > 4 * noise else 0.0, noise, sizes.min(initial=1) if len(sizes) else 0.0
+        )
 
     def below(self, value: float) -> float:
         """The most that a point better than `value` can be worth."""

@@ -60,12 +60,17 @@ class Program:
     lower: Floats
     upper: Floats
     tolerance: Floats
-    """[rows] the most that the check on the model as written forgives at any point; 0 for integer rows."""
+    """[rows] no point that the model as written accepts breaks a row by more; 0 for integer rows."""
     network: Network | None = None
     faithful: bool = True
     """False if float64 could not hold the model's integers: then nothing about it can be proven."""
     digits: Digits | None = None
     """Absent if every variable is a plain bit. A backend may ignore it."""
+    error: float = 0.0
+    """The most by which the objective differs from that of the model as written; infinite if unknown."""
+    doubtful: Mask | None = None
+    """[rows] those whose `tolerance` is only a guess. Present, even if it marks none, where the program may
+    reject a point that the model accepts, as at the edge of a function's domain."""
 
     @classmethod
     def build(
@@ -115,6 +120,11 @@ class Program:
     @property
     def is_linear(self) -> bool:
         return self.network is None and self.quadratic.nnz == 0
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it computes just what the model as written does."""
+        return self.faithful and self.doubtful is None and not (self.error or self.tolerance.any())
 
     @cached_property
     def columns(self) -> sparse.csr_array:

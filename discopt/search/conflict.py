@@ -4,72 +4,94 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from discopt.program.presolve import presolve
 from discopt.program.presolve.row_passes import keep_rows
-from discopt.program.program import Indices, Program
+from discopt.program.program import Indices, Mask, Program
 from discopt.runtime.stopping import Stop
+from discopt.search.referee import Referee, Written
 from discopt.search.serial import settle
 from discopt.search.situation import Situation
 
 _WORK = 3.0  # Estimated seconds for the whole search, so that it ends even with no time limit.
 _SETTLING_SECONDS = 0.16  # A set of rows that is not settled in this many estimated seconds is kept.
 _TRIAL_SECONDS, _NONZERO_SECONDS = 2e-3, 5e-8
+_FEW_BITS = 20  # So many are enumerated, which settles even what fails by less than a row's tolerance.
 
 
-def find_conflict(program: Program, stop: Stop) -> Indices:
-    """Rows of a program known to be infeasible that are infeasible by themselves.
+class Rules(Protocol):
+    """What a conflict is made of: the rows of a model as written, with the domains of their functions."""
 
-    Ever shorter runs of rows are left out, wherever the rest is still proven infeasible. So whenever the
-    search ends, what it holds is a conflict; and if it ends by itself, usually one with no row to spare.
+    count: int
+    origin: Indices
+    """The rule for each row of the program."""
+
+    def only(self, rules: Indices) -> tuple[Program, Written]:
+        """A model with no others."""
+
+
+def find_conflict(program: Program, stop: Stop, rules: Rules | None = None) -> Indices:
+    """Rules, or else rows, of a program known to be infeasible that are infeasible by themselves.
+
+    Ever shorter runs of them are left out, wherever the rest is still proven infeasible. So whenever the
+    search ends, what it holds is a conflict; and if it ends by itself, usually one with none to spare.
     """
-    rows = np.arange(program.row_count)
-    trials, run = _Trials(program, stop), len(rows)
+    trials = _Trials(program, stop, rules)
+    kept, run = np.arange(trials.count), trials.count
     while run >= 1:
         start = 0
-        while start < len(rows):
+        while start < len(kept):
             if stop() or trials.seconds > _WORK:
-                return rows
-            rest = np.concatenate([rows[:start], rows[start + run :]])
+                return kept
+            rest = np.concatenate([kept[:start], kept[start + run :]])
             if trials.is_infeasible(rest):
-                rows = rest
+                kept = rest
             else:
                 start += run
-        run = (min(run, len(rows)) + 1) // 2 if run > 1 else 0
-    return rows
+        run = (min(run, len(kept)) + 1) // 2 if run > 1 else 0
+    return kept
 
 
 class _Trials:
-    def __init__(self, program: Program, stop: Stop) -> None:
-        empty = sparse.csr_array(program.quadratic.shape)
-        self._program = replace(program, linear=np.zeros(program.size), quadratic=empty, offset=0.0)
-        self._stop, self.seconds = stop, 0.0
+    def __init__(self, program: Program, stop: Stop, rules: Rules | None) -> None:
+        self._program, self._stop, self._rules, self.seconds = program, stop, rules, 0.0
+        self.count = program.row_count if rules is None else rules.count
 
-    def is_infeasible(self, rows: Indices) -> bool:
-        program = self._program
-        kept = np.zeros(program.row_count, dtype=bool)
-        kept[rows] = True
-        linear = keep_rows(replace(program, network=None, digits=None), kept & ~program.curved_rows)
-        used, columns = np.unique(linear.rows.indices, return_inverse=True)
-        shape = linear.row_count, len(used)
-        matrix = sparse.csr_array((linear.rows.data, columns, linear.rows.indptr), shape=shape)
-        square = sparse.csr_array((len(used), len(used)))
-        if self._proves(replace(linear, linear=np.zeros(len(used)), quadratic=square, rows=matrix)):
+    def is_infeasible(self, kept: Indices) -> bool:
+        program, rules = self._program, self._rules
+        rows = np.isin(np.arange(program.row_count) if rules is None else rules.origin, kept)
+        if self._proves(_linear_part(program, rows)):
             return True
-        # A network's sums are numbered by row, so here the other rows stay, without their sides.
-        lower, upper = np.where(kept, program.lower, -math.inf), np.where(kept, program.upper, math.inf)
-        return program.network is not None and self._proves(replace(program, lower=lower, upper=upper))
-
-    def _proves(self, program: Program) -> bool:
+        if rules is None or (program.network is None and (program.is_exact or program.size > _FEW_BITS)):
+            return False
         self.seconds += _TRIAL_SECONDS + _NONZERO_SECONDS * program.nonzeros
-        presolved = presolve(program, self._stop)
-        if presolved.infeasible:
-            return True
-        for finding in settle(Situation(presolved.program), _SETTLING_SECONDS, self._stop):
+        part, written = rules.only(kept)
+        return self._proves(part, Referee(written, part))
+
+    def _proves(self, program: Program, referee: Referee | None = None) -> bool:
+        self.seconds += _TRIAL_SECONDS + _NONZERO_SECONDS * program.nonzeros
+        if referee is None or program.size > _FEW_BITS:
+            presolved = presolve(program, self._stop)
+            if presolved.infeasible:
+                return True
+            program, referee = presolved.program, referee and referee.through(presolved)
+        for finding in settle(Situation(program, 0, referee), _SETTLING_SECONDS, self._stop):
             if finding.point is not None or finding.bound == math.inf:
                 return finding.point is None
         self.seconds += _SETTLING_SECONDS
         return False
+
+
+def _linear_part(program: Program, rows: Mask) -> Program:
+    """Those of some rows that are linear and sure, in the variables that they use, with no objective."""
+    rows = rows & ~program.curved_rows & (True if program.doubtful is None else ~program.doubtful)
+    linear = keep_rows(replace(program, network=None, digits=None, doubtful=None, error=0.0), rows)
+    used, columns = np.unique(linear.rows.indices, return_inverse=True)
+    shape = linear.row_count, len(used)
+    matrix = sparse.csr_array((linear.rows.data, columns, linear.rows.indptr), shape=shape)
+    square = sparse.csr_array((len(used), len(used)))
+    return replace(linear, linear=np.zeros(len(used)), quadratic=square, offset=0.0, rows=matrix)

@@ -80,7 +80,11 @@ class Search:
 
     def _open(self) -> None:
         tracker = self.tracker
-        self._situation = self._in_time(Situation, self.reduced.program, int(self.rng.integers(2**63)))
+        seed, referee = (
+            int(self.rng.integers(2**63)),
+            tracker.referee and tracker.referee.through(self.reduced),
+        )
+        self._situation = self._in_time(Situation, self.reduced.program, seed, referee)
         self._portfolio = portfolio = Portfolio(roster.enlist(roster.OPENERS, self._situation, self.settings))
         tracker.effort = portfolio.effort
         for operator in portfolio.operators:

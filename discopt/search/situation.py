@@ -17,13 +17,14 @@ from discopt.runtime.once import once
 from discopt.runtime.stopping import Stop
 from discopt.search.finding import Finding, Hints
 from discopt.search.ledger import Ledger
+from discopt.search.referee import Referee
 
 _TIGHT = 0.02  # Within this relative gap reduced costs say much, and cuts add little.
 
 
 class Situation:
-    def __init__(self, program: Program, seed: int = 0) -> None:
-        self.program, self.ledger = program, Ledger(program)
+    def __init__(self, program: Program, seed: int = 0, referee: Referee | None = None) -> None:
+        self.program, self.ledger = program, Ledger(program, referee)
         self.hints = Hints(np.zeros((0, program.size), dtype=np.uint8))
         self.random = np.random.default_rng(seed)
         self.duals: Duals | None = None
@@ -75,7 +76,7 @@ class Situation:
             self.duals = duals
         # No point at all is worth as much as this, so a bound beyond it leaves none.
         impossible = duals.bound > 2 * (abs(float(model.offset)) + float(np.abs(model.cost).sum()))
-        yield from self.ledger.prove(math.inf if impossible else duals.bound)
+        yield from self.ledger.prove(math.inf if impossible else duals.bound, relaxed=not exact)
 
     @property
     def is_stale(self) -> bool:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.program.program import Bits, Floats, Indices
+from discopt.program.program import Bits, Floats
 from discopt.runtime.compiling import compile_seconds
 from discopt.search.history import Effort, Snapshot
+from discopt.search.referee import Referee
 
 POOL_SIZE = 10
 _ROUNDING = 1e-9  # Share by which a non-integer value may miss its target or its bound.
@@ -51,6 +52,8 @@ class Tracker:
         self, judge: Callable[[Bits], float | None], sign: int, goal: Goal, started: float | None = None
     ) -> None:
         self.judge, self.sign, self.goal = judge, sign, goal
+        self.referee: Referee | None = None
+        """Absent where the model as written is not at hand."""
         self.started = time.perf_counter() if started is None else started
         self._compiled_before = compile_seconds()
         self.pool: list[Solved] = []
@@ -58,7 +61,6 @@ class Tracker:
         self.least_violation = math.inf
         self.bound = -math.inf
         """No feasible point is better; infinite if there is none."""
-        self.conflict: Indices | None = None
         self.generation = 0
         self.history: list[Snapshot] = []
         self.effort: Callable[[], list[Effort]] = list
@@ -167,9 +169,16 @@ class Tracker:
         began = time.perf_counter()
         value = self.judge(point)
         self.check_seconds = time.perf_counter() - began
-        if value is not None:
+        if value is not None and not self._is_known(point, value):
             ranked = sorted([*self.pool, Solved(value, point.copy())], key=lambda solved: solved.value)
             self.pool = ranked[:POOL_SIZE]
+
+    def _is_known(self, point: Bits, value: float) -> bool:
+        """An integer's value may have several patterns of bits."""
+        equals = [kept.point for kept in self.pool if kept.value == value]
+        if self.referee is None or not equals:
+            return False
+        return self.referee.written.identity(point) in map(self.referee.written.identity, equals)
 
     def _changed(self) -> None:
         self.history.append(Snapshot(self.seconds, self.generation, *self.standing()))

@@ -55,9 +55,10 @@ def unit_of(numbers: Floats) -> float:
 
 
 def is_provable(program: Program) -> bool:
-    """Whether float64 holds the model, and sums every row that has no tolerance exactly."""
-    magnitude = magnitudes(program.rows)
-    return program.faithful and not ((magnitude >= EXACT_INTEGERS) & (program.tolerance == 0)).any()
+    """Whether it accepts all that the model does, and float64 sums its rows without tolerance exactly."""
+    if not program.faithful or program.doubtful is not None:
+        return False
+    return not ((magnitudes(program.rows) >= EXACT_INTEGERS) & (program.tolerance == 0)).any()
 
 
 def make_rows_whole(program: Program) -> Program:

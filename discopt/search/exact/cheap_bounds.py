@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from discopt.program.program import Floats
+from discopt.runtime.detaching import LARGE
 from discopt.runtime.stopping import Stop
 from discopt.search.budget import Budget
 from discopt.search.finding import Finding
@@ -29,7 +30,10 @@ class Bounds(Operator):
         for relaxation in situation.relaxations:
             yield from situation.price(relaxation, np.zeros(program.row_count))
         if program.network is not None and situation.relaxations[0].propagator(stop).infeasible:
-            yield from situation.ledger.prove(math.inf)
+            yield from situation.ledger.prove(math.inf, relaxed=True)
+        # Other bounds allow for rounding, and so never quite reach a sum of deviations that is 0.
+        if situation.ledger.referee is not None and program.error and program.nonzeros <= LARGE:
+            yield Finding(bound=situation.ledger.referee.written.floor())
 
     def bid(self) -> Bid | None:
         return Bid(self.weight) if self.situation.hints.multipliers is not self._priced else None
