@@ -11,11 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from discopt.numerics.csr import per_row
 from discopt.program.face import Face
 from discopt.program.program import Floats, Indices, Mask
+from discopt.search.orders.grid import components, one_hot_rows, two_sides
 
 _FEWEST_STOPS, _MOST_STOPS = 4, 1500  # The tables are dense.
 _MOST_RESOURCES = 4
@@ -55,8 +54,7 @@ class _Links(NamedTuple):
 
 def find_arcs(face: Face) -> Arcs | None:
     rows = face.rows
-    least, most = (per_row(pick, rows.data, rows.indptr) for pick in (np.minimum, np.maximum))
-    one_hot = (least == most) & (face.lower == most) & (face.upper == most) & (np.diff(rows.indptr) > 0)
+    one_hot = one_hot_rows(rows, face.lower, face.upper)
     one_hot &= abs(rows) @ ~face.binary == 0
     choices = rows[np.flatnonzero(one_hot)].T.tocsr()
     degree = np.diff(choices.indptr)
@@ -65,17 +63,17 @@ def find_arcs(face: Face) -> Arcs | None:
     others = np.bincount(rows.tocoo().row, degree[rows.indices] == 0, len(one_hot))
     links = _links(face, np.flatnonzero((others == 1) | (others == 2)), degree > 0)
     inner = links.take((links.tail >= 0) & (links.head >= 0) & (degree[links.arc] == 2))
-    if len(inner.arc) < choices.shape[1] or (ends := _orient(choices, inner)) is None:
+    if 4 * len(inner.arc) < choices.shape[1] or (ends := _orient(choices, inner)) is None:
         return None
 
     # A node is a component of rows and levels; the last entry, which -1 picks, is the depot.
     count, size = choices.shape[1], face.size
     level_of, row_of = np.append(inner.tail, inner.head), ends[:, inner.arc].ravel()
-    node_of = _components(row_of, count + level_of, count + size)
+    node_of = components(row_of, count + level_of, count + size)
     nodes, node_of_row = np.unique(node_of[:count], return_inverse=True)
     depot, owned = len(nodes), np.unique(level_of)
     node_of_level = np.searchsorted(nodes, node_of[count + owned])
-    resource = np.unique(_components(inner.tail, inner.head, size)[owned], return_inverse=True)[1]
+    resource = np.unique(components(inner.tail, inner.head, size)[owned], return_inverse=True)[1]
     leaving, entering = (np.bincount(node_of_row[np.unique(end[end >= 0])], minlength=depot) for end in ends)
     if max(leaving.max(), entering.max()) > 1 or resource.max() >= _MOST_RESOURCES:
         return None
@@ -122,26 +120,12 @@ def _links(face: Face, candidates: Indices, is_arc: Mask) -> _Links:
     return links.take(np.unique(keys, return_index=True)[1])
 
 
-def _components(first: Indices, second: Indices, count: int) -> Indices:
-    return connected_components(
-        sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count)), directed=False
-    )[1]
-
-
 def _orient(choices: sparse.csr_array, inner: _Links) -> Indices | None:
     """[2, columns] the row by which each arc leaves and the row by which it enters; -1 for none."""
-    count, degree = choices.shape[1], np.diff(choices.indptr)
-    ends = np.append(choices.indices, [-1, -1])[choices.indptr[:-1] + np.arange(2)[:, None]].astype(np.int64)
-    ends[np.arange(2)[:, None] >= degree] = -1
-    one, other = ends[:, degree == 2]
-    # Two copies of each row, with every arc crossing over, fall apart exactly if the rows are of two kinds.
-    halves = _components(np.append(one, one + count), np.append(other + count, other), 2 * count)
-    if (halves[:count] == halves[count:]).any():
+    if (ends := two_sides(choices)) is None:
         return None
-    is_second = np.append(halves[:count] > halves[count:], False)
-    ends = np.where(is_second[ends[0]], ends[::-1], ends)
     # The arcs from one level all leave by one row.
-    spread = [len(np.unique(inner.tail * count + end[inner.arc])) for end in ends]
+    spread = [len(np.unique(inner.tail * choices.shape[1] + end[inner.arc])) for end in ends]
     return ends if spread[0] <= spread[1] else ends[::-1]
 
 

@@ -5,9 +5,14 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from discopt.program.program import Bits, Indices, Mask, Program
+from discopt.numerics.csr import per_row
+from discopt.program.program import Bits, Floats, Indices, Mask, Program
 from discopt.program.structure import find_structure
+
+_FEWEST_ROWS = 4
 
 
 class Grid(NamedTuple):
@@ -61,3 +66,44 @@ def find_grid(program: Program) -> Grid | None:
     side_rows[structure.group_rows] = False
     side_rows[candidates[caps & exclusive & (empty | (items == width))]] = False
     return Grid(cells.astype(np.int64), exclusive, side_rows)
+
+
+def find_square(program: Program) -> tuple[Indices, Mask] | None:
+    """All variables as one permutation, with -1 for the cells that presolve has ruled out; and the side rows."""
+    one_hot = one_hot_rows(program.rows, program.lower, program.upper) & ~program.curved_rows
+    choices = program.rows[np.flatnonzero(one_hot)].T.tocsr()
+    if (np.diff(choices.indptr) != 2).any() or (ends := two_sides(choices)) is None:
+        return None
+    across, down = (np.unique(end, return_inverse=True)[1] for end in ends)
+    count = across.max() + 1
+    if down.max() + 1 != count or count < _FEWEST_ROWS or count**2 > 4 * program.size:
+        return None
+    cells = np.full((count, count), -1)
+    cells[across, down] = np.arange(program.size)
+    return (cells, ~one_hot) if np.count_nonzero(cells >= 0) == program.size else None
+
+
+def one_hot_rows(rows: sparse.csr_array, lower: Floats, upper: Floats) -> Mask:
+    least, most = (per_row(pick, rows.data, rows.indptr) for pick in (np.minimum, np.maximum))
+    return (least == most) & (lower == most) & (upper == most) & (np.diff(rows.indptr) > 0)
+
+
+def two_sides(choices: sparse.csr_array) -> Indices | None:
+    """For [variables, rows] with at most two entries each, sort the rows into two kinds that share variables
+    only with each other. Return [2, variables], each one's row of each kind or -1."""
+    count, degree = choices.shape[1], np.diff(choices.indptr)
+    ends = np.append(choices.indices, [-1, -1])[choices.indptr[:-1] + np.arange(2)[:, None]].astype(np.int64)
+    ends[np.arange(2)[:, None] >= degree] = -1
+    one, other = ends[:, degree == 2]
+    # Two copies of each row, with every variable crossing over, fall apart exactly if there are two kinds.
+    halves = components(np.append(one, one + count), np.append(other + count, other), 2 * count)
+    if (halves[:count] == halves[count:]).any():
+        return None
+    is_second = np.append(halves[:count] > halves[count:], False)
+    return np.where(is_second[ends[0]], ends[::-1], ends)
+
+
+def components(first: Indices, second: Indices, count: int) -> Indices:
+    """A label for each of `count` nodes, given the two ends of each edge."""
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(count, count))
+    return connected_components(graph, directed=False)[1]

@@ -17,6 +17,7 @@ from discopt.search.orders.draws import Array, below, fraction
 _MOST_SEGMENTS, _LONGEST_SEGMENT = 3, 10  # About ten stops in all, as published.
 _BLINK = 0.01  # The chance to overlook a place, so that the same cut is not always mended the same way.
 _REVISIT = 0.1  # The chance to cut again into a route that is already cut.
+_DISBAND = 0.03  # While a plan breaks something, perhaps with too many routes: the chance to cut a whole one.
 KEPT, BEST = range(2)
 
 
@@ -72,9 +73,10 @@ def _cut(chart: Map, plan: Plan) -> tuple[int, int, int]:
     """The kept plan without some segments, in `trial`: its length, its routes, and the stops now loose."""
     kept, depot, stream = plan.plans[KEPT], len(chart.nearest), plan.stream
     length, begun, loose = plan.lengths[KEPT], 0, 0
+    is_new, is_broken = plan.values[KEPT] == np.inf, plan.values[KEPT] > chart.fine / 2
     for at in range(length):
         begun = at if kept[at] == depot else begun
-        plan.position[kept[at]], plan.route[kept[at]], plan.marks[at] = at, begun, False
+        plan.position[kept[at]], plan.route[kept[at]], plan.marks[at] = at, begun, is_new
     segments, seed = 1 + below(stream, _MOST_SEGMENTS), below(stream, depot)
     for k in range(depot):
         stop = chart.nearest[seed, k]
@@ -83,6 +85,8 @@ def _cut(chart: Map, plan: Plan) -> tuple[int, int, int]:
             continue
         span = below(stream, _LONGEST_SEGMENT)
         before = below(stream, span + 1)
+        if is_broken and fraction(stream) < _DISBAND:
+            span, before = 2 * depot, depot
         while last - first < before and kept[first - 1] != depot:
             first -= 1
         while last - first < span and kept[last + 1] != depot:

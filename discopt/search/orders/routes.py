@@ -121,7 +121,7 @@ def _unit(chart: Map, arcs: Arcs) -> float:
 
 
 def _lone_stops(chart: Map, random: np.random.Generator) -> Plan:
-    """Every stop on a route of its own."""
+    """Every stop on a route of its own. As this has no value yet, the first cut takes them all."""
     from discopt.search.orders.draws import new_stream
     from discopt.search.orders.route_kernel import Plan
 

@@ -52,7 +52,7 @@ class Specialist(Operator):
         if (steps := self._steps) is None:
             steps = self._steps = self.steps()
             self.situation.cleanup.callback(self._release)
-        while not budget.over:
+        while self._suits is not False and not budget.over:
             seconds, point = next(steps)
             budget.charge(seconds)
             self._head_start -= seconds
