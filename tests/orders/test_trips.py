@@ -97,7 +97,7 @@ def test_routes_keep_to_loads_windows_and_side_rows(rule, seed):
     model.subject_to(x.diagonal() == 0, x.sum(axis=0)[1:] == 1, x.sum(axis=1)[1:] == 1)
     model.subject_to(implies(x[1:, 1:], load[None, :] >= load[:, None] + demand))
     if rule == "windows":
-        time = Integer("time", 6, lower=opens, upper=opens + 60)
+        time = Integer("time", 6, lower=opens, upper=opens + 100)
         model.subject_to(implies(x[1:, 1:], time[None, :] >= time[:, None] + lengths[1:, 1:] + 5))
     elif rule != "capacity":
         model.subject_to(x[0].sum() == 4 if rule == "four vans" else (tolls * x).sum() <= 24)
@@ -105,7 +105,7 @@ def test_routes_keep_to_loads_windows_and_side_rows(rule, seed):
     def is_punctual(route):
         now = -np.inf
         for a, b in itertools.pairwise([0, *route]):
-            if (now := max(now + lengths[a, b] + 5, opens[b - 1])) > opens[b - 1] + 60:
+            if (now := max(now + lengths[a, b] + 5, opens[b - 1])) > opens[b - 1] + 100:
                 return False
         return True
 

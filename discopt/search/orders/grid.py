@@ -69,7 +69,7 @@ def find_grid(program: Program) -> Grid | None:
 
 
 def find_square(program: Program) -> tuple[Indices, Mask] | None:
-    """All variables as one permutation, with -1 for the cells that presolve has ruled out; and the side rows."""
+    """All variables as one permutation, with -1 for cells that presolve has ruled out; and the side rows."""
     one_hot = one_hot_rows(program.rows, program.lower, program.upper) & ~program.curved_rows
     choices = program.rows[np.flatnonzero(one_hot)].T.tocsr()
     if (np.diff(choices.indptr) != 2).any() or (ends := two_sides(choices)) is None:

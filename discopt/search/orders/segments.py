@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from discopt.search.orders.segment_kernel import Order
 
 _MOST_NONZEROS = 4_000_000  # Beyond this a move takes too long for an anneal to get anywhere.
-_HOT, _COLD = 0.1, 0.002  # The share of uphill moves that are made.
+_HOT, _COLD = 0.03, 0.001  # The share of uphill moves that are made.
 _FIRST_MOVES, _GROWTH = 4, 1.4  # For each cell in the first anneal, and from each anneal to the next.
 _SAMPLES = 8
 _CALL_SECONDS, _ENTRY_SECONDS, _STEP_SECONDS = 0.008, 1e-9, 4e-9
@@ -45,7 +45,7 @@ class Segments(Specialist):
             return self._square is not None
         # Swaps are hundreds of times faster here, so segments only pay where the cost links neighbours.
         linked = min(np.count_nonzero(side.any(axis=0)) for side in (matrices.flows, matrices.distances))
-        return linked <= 4 * len(matrices.linear) and tour_of(program) is None
+        return int(linked) <= 4 * len(matrices.linear) and tour_of(program) is None
 
     def steps(self) -> Iterator[tuple[float, Bits | None]]:
         from discopt.search.orders.appraisal import sums_of
