@@ -1,7 +1,7 @@
 """Where the hot loops run: all that a plug-in needs to import."""
 
 from discopt.backends.contract import Backend, Engine, Run
-from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
+from discopt.backends.jobs import DescentJob, MomentumJob, PaperJob, Samples, SweepJob
 from discopt.program.program import Program
 from discopt.program.structure import Structure
 
@@ -9,6 +9,7 @@ __all__ = [
     "Backend",
     "DescentJob",
     "Engine",
+    "MomentumJob",
     "PaperJob",
     "Program",
     "Run",

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import ClassVar
 
-from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
+from discopt.backends.jobs import DescentJob, MomentumJob, PaperJob, Samples, SweepJob
 from discopt.errors import BackendError
 from discopt.program.program import Program
 from discopt.program.structure import Structure
@@ -22,6 +22,8 @@ class Engine(ABC):
 
     team = 16
     """Agents in one job that fill the device."""
+    momentum_team = 0
+    """The same for a `MomentumJob`; 0 if the engine does not write `momentum`."""
 
     def __init__(self, program: Program, structure: Structure, threads: int) -> None:
         self.program, self.structure, self.threads = program, structure, threads
@@ -29,6 +31,10 @@ class Engine(ABC):
     @abstractmethod
     def descend(self, job: DescentJob) -> Run:
         """CONGA with a multiplier per row. Up to `threads` jobs run at once, each on its own thread."""
+
+    def momentum(self, job: MomentumJob) -> Run:
+        """The descent that is a solver in its own right. Only called if `momentum_team` is positive."""
+        raise BackendError("this backend does not run a MomentumJob")
 
     def sweep(self, job: SweepJob) -> Run:
         """One move at a time, on exact gains. By default the `cpu` kernels do it."""
@@ -39,8 +45,8 @@ class Engine(ABC):
         return self._host.team_for(style)
 
     def on_device(self, kind: str) -> bool:
-        """Whether jobs of this kind, "descent" or a style of sweep, are its own work and not the host's."""
-        return kind == "descent" or type(self).sweep is not Engine.sweep
+        """Whether "descent", "momentum" or a style of sweep is its own work and not the host's."""
+        return kind in ("descent", "momentum") or type(self).sweep is not Engine.sweep
 
     def overhead(self, kind: str, moves: float) -> float:
         """Rough seconds that an epoch, or a sweep of that many moves, takes beyond the `cpu` kernels'."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,8 @@ WEIGHT_RANGE = 1e4
 """A row's weight stays within this factor of where it started."""
 TEMPERATURE, PULL, RISE, DECAY = range(4)
 """The second axis of `SweepJob.schedule`."""
+LEAST_FACTOR = 0.1
+"""In a `MomentumJob`, a row's weight decays to no less than this share of where it started."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Samples:
     multipliers: Floats | None = None
     """[agents, rows] at the end of a descent: positive on an upper bound, negative on a lower one."""
     sweeps: int | None = None
-    """How many each agent took, if not the number that the job asked for."""
+    """How many sweeps or epochs each agent took, if not the number that the job asked for."""
 
     @staticmethod
     def joined(parts: list[Samples]) -> Samples:
@@ -113,6 +115,64 @@ class DescentJob:
     s: Floats
     """[agents] scale of the noise."""
     noise: Singles | None = None
+    """[epochs, agents, variables] standard logistic noise to use instead of the backend's own."""
+
+
+class Stages(NamedTuple):
+    """The settings of a `MomentumJob`, each [stages, agents]."""
+
+    noise: Floats
+    keep: Floats
+    """The momentum: the share of its last step that a logit takes again."""
+    spring: Floats
+    """Draws the logits to 0, so that a variable with little to gain stays undecided."""
+    hold: Floats
+    """Draws the logits to their sample. It makes up for the curvature that a gradient leaves out."""
+    drive: Floats
+    """The step per unit of the objective."""
+    pull: Floats
+    stiffness: Floats
+    rise: Floats
+    decay: Floats
+
+
+@dataclass(frozen=True)
+class MomentumJob:
+    """The sampled hot sigmoid with momentum, between walls at -1 and 1.
+
+    Each finite bound of a row, except the groups' own, is a *side* (`sides.split_rows`) with an excess e,
+    positive when it is broken, and a factor f per agent. At first ``t = previous = starts`` and ``f = 1``.
+    Epoch k takes its settings from stage ``k * stages // epochs``:
+
+    1. Sample ``x = t + noise * logistic > 0``. In a one-hot group the 1 goes to the largest of those sums.
+    2. Multiply f by ``1 + rise`` where e > 0 and by ``1 - decay`` elsewhere, and clip it to
+       [LEAST_FACTOR, WEIGHT_RANGE]. The side's weight is ``w = stiffness * row_weights[row] * f``.
+    3. Variable j's cost is ``g[j] + pull * shift[j] + sum(w * d[j])`` over the sides. g is the objective's
+       gradient at x; without a network it leaves out products of two members of one group. d[j] is the exact
+       difference: ``max(e, 0)`` with x[j] = 1, less the same with x[j] = 0. For a side with a non-linear
+       part, d is instead the gradient of e where e > 0, and 0 elsewhere.
+    4. ``u = t + keep * (t - previous) - spring * t + hold * (2 * x - 1) - drive * scale * cost``. In each
+       group, add to all members what makes the largest u 1. Then ``previous, t = t, clip(u, -1, 1)``.
+
+    A permutation is its groups, and its columns as sides. Each agent returns the best of its samples, or a
+    better feasible point that is one flip from a sample. `Samples.logits`, the last t, is needed only where
+    `logistic` is given.
+    """
+
+    seed: int
+    starts: NDArray[np.int8]
+    """[agents, variables] -1, 0 or 1."""
+    epochs: int
+    stages: Stages
+    shift: Floats
+    """[variables] A' times the multipliers, which turns costs into reduced costs."""
+    row_weights: Floats
+    """[rows] positive, in objective units per unit of activity."""
+    scale: Floats
+    """[variables] positive, and the same within a group."""
+    seconds: float | None = None
+    """If given, a backend may take more or fewer epochs, so that the stages end after this long."""
+    logistic: Singles | None = None
     """[epochs, agents, variables] standard logistic noise to use instead of the backend's own."""
 
 

@@ -57,8 +57,10 @@ class Device:
     def full(self, shape: tuple[int, ...], value: float, dtype: torch.dtype = torch.float32) -> torch.Tensor:
         return torch.full(shape, value, dtype=dtype, device=self.where)
 
-    def generator(self, seed: int) -> torch.Generator:
-        return torch.Generator(self.where).manual_seed(seed)
+    def generator(self, *seeds: int) -> torch.Generator:
+        # torch's generator for processors reads only the low 32 bits of a seed, so all bits are mixed.
+        mixed = np.random.SeedSequence(seeds).generate_state(1, np.uint64)
+        return torch.Generator(self.where).manual_seed(int(mixed[0]))
 
     @contextmanager
     def computing(self, threads: int) -> Iterator[None]:

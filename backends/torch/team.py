@@ -26,6 +26,9 @@ _PROCESSOR_TEAM, _ACCELERATOR_TEAM = (2**16, 32), (2**24, 256)
 _SMALLEST_TEAM = 16
 _MEMORY_SHARE = 0.5  # Leaves room for wrapped callables and for the allocator's fragments.
 
+Part = Generator[Samples | None, None, Samples]
+"""A `Run` of some of a job's agents, which returns their final samples."""
+
 
 class Team(ABC):
     """Agents on the device. `step` never waits for the device nor copies to or from it."""
@@ -35,9 +38,7 @@ class Team(ABC):
         self.agents = agents.stop - agents.start
         self.shape = evaluator.program.size, self.agents
         self.records = Records(evaluator, self.agents)
-        # torch's generator for processors reads only the low 32 bits of a seed, so all bits are mixed.
-        mixed = np.random.SeedSequence([seed, agents.start]).generate_state(1, np.uint64)
-        self.generator = self.device.generator(int(mixed[0]))
+        self.generator = self.device.generator(seed, agents.start)
 
     @abstractmethod
     def step(self, index: int) -> None: ...
@@ -94,26 +95,30 @@ def out_of_memory(program: Program, device: Device) -> BackendError:
 
 
 def run_team(make: Callable[[slice], Team], agents: int, evaluator: Evaluator, threads: int) -> Run:
-    """Run the team that `make` builds for a range of the agents, halving the range until it fits."""
+    """Run the team that `make` builds for a range of the agents."""
+    device = evaluator.device
+    return in_parts(lambda share: _run(make, share, device, threads), agents, evaluator.program, device)
+
+
+def in_parts(run: Callable[[slice], Part], agents: int, program: Program, device: Device) -> Run:
+    """Run a range of the agents at a time, halving the range until it fits."""
     parts: list[Samples] = []
     done, width = 0, agents
     while done < agents:
         share = slice(done, min(done + width, agents))
         try:
-            parts.append((yield from _run(make, share, evaluator.device, threads)))
+            parts.append((yield from run(share)))
             done = share.stop
         except Exception as error:
             if not is_out_of_memory(error):
                 raise
             if width == 1:
-                raise out_of_memory(evaluator.program, evaluator.device) from error
+                raise out_of_memory(program, device) from error
             width //= 2
     yield Samples.joined(parts)
 
 
-def _run(
-    make: Callable[[slice], Team], share: slice, device: Device, threads: int
-) -> Generator[Samples | None, None, Samples]:
+def _run(make: Callable[[slice], Team], share: slice, device: Device, threads: int) -> Part:
     with device.computing(threads):
         team = make(share)
     work = team.agents * max(team.evaluator.program.nonzeros, 1)
