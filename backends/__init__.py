@@ -1,6 +1,7 @@
 """Where the hot loops run: all that a plug-in needs to import."""
 
-from discopt.backends.contract import Backend, Engine, Run
+from discopt.backends.contract import Backend, Run
+from discopt.backends.hosted import HostedEngine as Engine
 from discopt.backends.jobs import DescentJob, MomentumJob, PaperJob, Samples, SweepJob
 from discopt.program.program import Program
 from discopt.program.structure import Structure

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import cached_property
 from typing import ClassVar
 
 from discopt.backends.jobs import DescentJob, MomentumJob, PaperJob, Samples, SweepJob
@@ -18,7 +17,7 @@ points so far if they have improved. It ends by yielding its final `Samples`."""
 
 
 class Engine(ABC):
-    """One `Program`, loaded on a device. Only `descend` has to be written."""
+    """One `Program`, loaded on a device. Plug-ins derive from `HostedEngine`, which adds the sweeps."""
 
     team = 16
     """Agents in one job that fill the device."""
@@ -37,16 +36,16 @@ class Engine(ABC):
         raise BackendError("this backend does not run a MomentumJob")
 
     def sweep(self, job: SweepJob) -> Run:
-        """One move at a time, on exact gains. By default the `cpu` kernels do it."""
-        return self._host.sweep(job)
+        """One move at a time, on exact gains."""
+        raise BackendError("this backend does not run sweeps")
 
     def team_for(self, style: str) -> int:
         """Agents in one sweep job of this style, or 0 if the style does not suit the program."""
-        return self._host.team_for(style)
+        return 0
 
     def on_device(self, kind: str) -> bool:
         """Whether "descent", "momentum" or a style of sweep is its own work and not the host's."""
-        return kind in ("descent", "momentum") or type(self).sweep is not Engine.sweep
+        return True
 
     def overhead(self, kind: str, moves: float) -> float:
         """Rough seconds that an epoch, or a sweep of that many moves, takes beyond the `cpu` kernels'."""
@@ -55,12 +54,6 @@ class Engine(ABC):
     def paper(self, job: PaperJob) -> Run:
         """Algorithm 1 of the paper, for backends with the capability "paper". It may use all `threads`."""
         raise BackendError("this backend does not run Conga.paper(); backend='cpu' does")
-
-    @cached_property
-    def _host(self) -> Engine:
-        from discopt.backends.cpu.engine import host_engine
-
-        return host_engine(self.program, self.structure, self.threads)
 
 
 class Backend(ABC):

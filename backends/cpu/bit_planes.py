@@ -10,7 +10,7 @@ from numba.extending import intrinsic
 from scipy import sparse
 
 from discopt.backends.cpu.arrays import Array
-from discopt.backends.cpu.lanes import LANES, Vector, bits_mask, lanes, load, store, where
+from discopt.backends.cpu.lanes import LANES, bits_mask, lanes, load, store, where
 from discopt.backends.precision import SINGLE_INTEGERS
 from discopt.backends.scaled import whole_multiples
 from discopt.runtime.jit import inlined
@@ -54,7 +54,9 @@ def _ones(typing: Any, value: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = cgutils.ir.FunctionType(values[0].type, [values[0].type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.ctpop.v{LANES}i32"), values)
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.ctpop.v{LANES}i32"), values
+        )
 
     return value(value), lower
 

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from discopt.backends.contract import Run
 from discopt.backends.cpu.arrays import to_sparse
 from discopt.backends.cpu.bit_planes import to_planes
 from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.momentum import DECAY, RISE, SETTINGS, STIFFNESS, Flock, Momentum, glide
+from discopt.backends.cpu.network.engine import NetworkEngine
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.passes import backward, forward, linearise, new_point
+from discopt.backends.cpu.polynomial import in_turns
 from discopt.backends.jobs import LEAST_FACTOR, WEIGHT_RANGE, MomentumJob
 from discopt.backends.pacing import Epochs
 from discopt.program.program import Program
@@ -27,7 +31,9 @@ class CurvedMomentum(Momentum):
         self.layout, nothing = layout, sparse.csr_array((1, 1))
         # The layout holds the whole objective.
         self.terrain = self.terrain._replace(
-            linear=0 * self.terrain.linear, quadratic=to_sparse(nothing, np.float32), planes=to_planes(nothing, 1)
+            linear=0 * self.terrain.linear,
+            quadratic=to_sparse(nothing, np.float32),
+            planes=to_planes(nothing, 1),
         )
 
     def stepper(self, job: MomentumJob, flock: Flock) -> Callable[[Epochs], None]:
@@ -62,3 +68,12 @@ class CurvedMomentum(Momentum):
                 glide(self.terrain, flock, one, False, True)
 
         return step
+
+
+class CurvedEngine(NetworkEngine):
+    @cached_property
+    def _momentum(self) -> CurvedMomentum:
+        return CurvedMomentum(self.program, self.structure, self._layout)
+
+    def momentum(self, job: MomentumJob) -> Run:
+        yield from in_turns(self._momentum.run, job, len(job.starts), LANES)

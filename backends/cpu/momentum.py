@@ -11,7 +11,16 @@ from scipy import sparse
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import Array, Sparse, dot_bits, keep_best, to_lanes, to_sparse, unpack, unsigned
+from discopt.backends.cpu.arrays import (
+    Array,
+    Sparse,
+    dot_bits,
+    keep_best,
+    to_lanes,
+    to_sparse,
+    unpack,
+    unsigned,
+)
 from discopt.backends.cpu.bit_planes import Planes, multiply, to_planes
 from discopt.backends.cpu.lanes import (
     LANES,
@@ -120,7 +129,11 @@ def _weigh_sides(terrain: Terrain, flock: Flock, stage: int) -> Vector:
 def _move(terrain: Terrain, flock: Flock, stage: int) -> Vector:
     """Steps 3 and 4, which leave u in `logits`. Returns the sample's value."""
     settings, columns, value = flock.settings, terrain.columns, load(flock.outside, 0)
-    keep, hold, drive = load(settings, stage + KEEP), load(settings, stage + HOLD), load(settings, stage + DRIVE)
+    keep, hold, drive = (
+        load(settings, stage + KEEP),
+        load(settings, stage + HOLD),
+        load(settings, stage + DRIVE),
+    )
     stay, pull = 1.0 + keep - load(settings, stage + SPRING), load(settings, stage + PULL)
     for variable in range(len(flock.x)):
         x, field, linear = bits_mask(flock.x[variable]), load(flock.field, variable), terrain.linear[variable]

@@ -15,6 +15,7 @@ from discopt.backends.cupy.source import kernel_source
 from discopt.backends.cupy.structs import Struct, footprint, for_agents
 from discopt.backends.cupy.tables import Tables
 from discopt.backends.cupy.team import Team
+from discopt.backends.hosted import HostedEngine
 from discopt.backends.jobs import DescentJob, PaperJob, Samples, SweepJob
 from discopt.errors import BackendError
 from discopt.program.program import Program
@@ -29,7 +30,7 @@ _STEP_SECONDS = 1e-5  # A guess at a step's barriers; the search corrects it fro
 _MEMORY_SHARE = 0.5  # Of what is free: the pool fragments, and other programs may want some.
 
 
-class CupyEngine(Engine):
+class CupyEngine(HostedEngine):
     def __init__(self, program: Program, structure: Structure, threads: int, device: Device) -> None:
         super().__init__(program, structure, threads)
         self._device = device

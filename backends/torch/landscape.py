@@ -98,7 +98,10 @@ class Landscape:
         if device.basic and not exact:
             bound = bound + _SINGLE_ROUNDING * (1 + np.abs(bound))
         self.dtype = torch.float32 if exact else device.wide
-        self.activity, self.bound = Matrix(matrix, device, self.dtype), device.tensor(bound[:, None], self.dtype)
+        self.activity, self.bound = (
+            Matrix(matrix, device, self.dtype),
+            device.tensor(bound[:, None], self.dtype),
+        )
         self.gravity = device.tensor(scaled.gravity)
         if (np.diff(matrix.indptr) == 2).all() and (matrix.data == 1).all() and (bound == 1).all():
             pairs = sparse.csr_array((np.ones(sides), matrix.indices.reshape(-1, 2).T), (seating.size,) * 2)

@@ -98,9 +98,13 @@ class MomentumTeam:
         self.best = _Best(device.full((count,), np.inf, dtype), self.x)
         self.alone, self.near = self.x[: seating.singles], None
         # Looking around costs several passes over the variables, and pays where the sides cost as many.
-        if land.evaluator is None and land.sides and seating.singles:
-            if self.by_pairs or land.differences.side is not None or 2 * land.sides >= seating.singles:
-                self.near = _Best(device.full((count,), _BROKEN / 2), self.x, self.alone)
+        may_look = land.evaluator is None and land.sides and seating.singles
+        if may_look and (
+            self.by_pairs
+            or 2 * land.differences.count >= seating.singles
+            or land.differences.side is not None
+        ):
+            self.near = _Best(device.full((count,), _BROKEN / 2), self.x, self.alone)
 
     def step(self, epoch: int, stage: int) -> None:
         is_new = stage != self.stage
@@ -161,7 +165,9 @@ class MomentumTeam:
         excess, differences, penalty = reading.excess, reading.clashes, reading.violation
         if excess is not None:
             broken = torch.gt(excess, 0, out=torch.empty_like(excess))
-            self.factors.mul_(torch.addcmul(self.shrink, broken, self.grow)).clamp_(LEAST_FACTOR, WEIGHT_RANGE)
+            self.factors.mul_(torch.addcmul(self.shrink, broken, self.grow)).clamp_(
+                LEAST_FACTOR, WEIGHT_RANGE
+            )
             weights = self.factors * self.row_weights
             differences = self.land.differences(self.x, excess, weights)
             if self.near is not None:
@@ -172,7 +178,9 @@ class MomentumTeam:
             self._look_around(self.near, reading, differences[: len(self.alone)], penalty)
         return None if reading.point is None else broken.mul_(weights).mul_(self.stiffness)
 
-    def _look_around(self, near: _Best, at: Reading, differences: torch.Tensor, penalty: torch.Tensor) -> None:
+    def _look_around(
+        self, near: _Best, at: Reading, differences: torch.Tensor, penalty: torch.Tensor
+    ) -> None:
         """Note the best flip that seems to leave no side broken; `samples` makes sure of it."""
         singles, direction = len(self.alone), torch.rsub(self.alone, 1, alpha=2)
         keys = differences.mul_(direction).gt_(penalty * (_CANCELLED - 1)).mul_(_BROKEN)
@@ -214,5 +222,7 @@ def run_momentum(land: Landscape, job: MomentumJob, agents: slice) -> Part:
         epochs, reported = stretch.end, reported if news is None else now()
         yield news
     with device.computing(1):
-        logits = None if job.logistic is None else to_host(land.seating.to_variables(team.logits).T, np.float32)
+        logits = (
+            None if job.logistic is None else to_host(land.seating.to_variables(team.logits).T, np.float32)
+        )
         return replace(team.samples(), logits=logits, sweeps=epochs)

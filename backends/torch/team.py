@@ -15,6 +15,7 @@ from discopt.backends.torch.device import Device, is_out_of_memory
 from discopt.backends.torch.evaluation import Evaluator, Records
 from discopt.errors import BackendError
 from discopt.program.program import Program
+from discopt.program.structure import Structure
 
 _SLICE_SECONDS = 0.02
 # Improvements are reported after a count of steps, not by the clock, so that runs repeat exactly.
@@ -24,6 +25,7 @@ _SMALLEST_UNIFORM = 2.0**-24  # A uniform number can be 0, whose logit is infini
 # Entries times agents that keep a device busy, and the most agents worth having; a GPU's are estimates.
 _PROCESSOR_TEAM, _ACCELERATOR_TEAM = (2**16, 32), (2**24, 256)
 _SMALLEST_TEAM = 16
+_PROCESSOR_FLOCK, _ACCELERATOR_FLOCK = (2**15, 64), (2**23, 2048)  # The same for items of a `MomentumJob`.
 _MEMORY_SHARE = 0.5  # Leaves room for wrapped callables and for the allocator's fragments.
 
 Part = Generator[Samples | None, None, Samples]
@@ -80,6 +82,20 @@ def team_size(program: Program, device: Device, threads: int) -> int:
     """Enough agents to hide the cost of starting an operation, if `threads` such teams fit in memory."""
     entries, most = _PROCESSOR_TEAM if device.where.type == "cpu" else _ACCELERATOR_TEAM
     wanted = min(max(entries // max(program.nonzeros, 1), _SMALLEST_TEAM), most)
+    return _fitting(wanted, program, device, threads)
+
+
+def momentum_size(program: Program, structure: Structure, device: Device, threads: int) -> int:
+    """A multiple of sixteen, which suits vector units and products of bytes."""
+    items, most = _PROCESSOR_FLOCK if device.where.type == "cpu" else _ACCELERATOR_FLOCK
+    rows = program.row_count * (not structure.conflicts.all()) + structure.weighed_share * program.rows.nnz
+    inner = 0 if program.network is None else program.network.nonzeros
+    each = 1 + program.size + rows + inner + program.quadratic.nnz / 1024
+    wanted = _SMALLEST_TEAM * max(round(min(items / each, most) / _SMALLEST_TEAM), 1)
+    return _fitting(wanted, program, device, threads)
+
+
+def _fitting(wanted: int, program: Program, device: Device, threads: int) -> int:
     free = device.free_bytes()
     if free is None:
         return wanted

@@ -11,13 +11,23 @@ from functools import partial
 
 import numpy as np
 
-from discopt.backends import Backend, Engine, Program, Samples, SweepJob
+from discopt.backends import Backend, MomentumJob, Program, Samples, SweepJob
+from discopt.backends.contract import Engine
 from discopt.backends.jobs import PULL, TEMPERATURE
 from discopt.backends.registry import CAPABILITIES
 from discopt.errors import BackendError
 from discopt.testing import programs, reference, trials
 from discopt.testing.claims import CLOSE, expect, expect_close, honest_run, kind_of
-from discopt.testing.trials import Job, descent_job, finish, load, paper_job, styles_of, sweep_job
+from discopt.testing.trials import (
+    Job,
+    descent_job,
+    finish,
+    load,
+    momentum_job,
+    paper_job,
+    styles_of,
+    sweep_job,
+)
 
 _LONG_SECONDS = 0.25  # A job this long should have yielded about a dozen times; one is demanded.
 
@@ -25,6 +35,21 @@ _LONG_SECONDS = 0.25  # A job this long should have yielded about a dozen times;
 def descent_follows_the_rule(backend: Backend) -> None:
     for build in (programs.knapsack, programs.quadratic, programs.separate_rows, programs.assignment):
         descent_agrees(backend, build(), build.__name__)
+
+
+def momentum_follows_the_rule(backend: Backend) -> None:
+    builds = (
+        programs.knapsack,
+        programs.quadratic,
+        programs.separate_rows,
+        programs.cover,
+        programs.assignment,
+    )
+    for build in (*builds, programs.permutation, programs.uneven_groups, programs.conflicts):
+        _momentum_agrees(backend, build(), build.__name__)
+    for largest in (1, 100, 5000):
+        _momentum_agrees(backend, programs.dense(largest), f"dense products up to {largest}", (4,))
+    _momentum_agrees(backend, programs.conflicts(), "weights that stay", adapts=False)
 
 
 def paper_follows_the_rule(backend: Backend) -> None:
@@ -58,6 +83,8 @@ def large_programs_stay_exact(backend: Backend) -> None:
 
 def formulas_are_followed(backend: Backend) -> None:
     descent_agrees(backend, programs.nested_formulas(), "nested formulas")
+    _momentum_agrees(backend, programs.nested_formulas(), "nested formulas")
+    _momentum_agrees(backend, programs.nested_formulas(nonlinear_row=True), "a non-linear row")
     if "paper" in backend.capabilities:
         _paper_agrees(backend, programs.nested_formulas(nonlinear_row=True), "a non-linear row")
     _reaches_optimum(backend, programs.nested_formulas(nonlinear_row=True), "a non-linear row")
@@ -66,6 +93,7 @@ def formulas_are_followed(backend: Backend) -> None:
 
 def callables_are_followed(backend: Backend) -> None:
     descent_agrees(backend, programs.wrapped_callable(), "a wrapped callable")
+    _momentum_agrees(backend, programs.wrapped_callable(), "a wrapped callable")
     _reaches_optimum(backend, programs.wrapped_callable(), "a wrapped callable")
 
 
@@ -167,6 +195,25 @@ def descent_agrees(backend: Backend, program: Program, name: str) -> None:
         _agree(honest_run(engine, job, name), expected, f"{name}, descent after {epochs} epochs")
 
 
+def _momentum_agrees(
+    backend: Backend, program: Program, name: str, lengths: tuple[int, ...] = (1, 9), adapts: bool = True
+) -> None:
+    engine = load(backend, program)
+    for epochs in lengths if engine.momentum_team else ():
+        job = replace(momentum_job(engine, 3, epochs), logistic=trials.noise(epochs, 3, program.size))
+        at, gentler = job.stages, 1 + np.abs(program.quadratic.data).sum() / (50 * program.size)
+        at = at._replace(drive=at.drive / gentler, rise=at.rise * adapts, decay=at.decay * adapts)
+        job, where = replace(job, stages=at), f"{name}, momentum after {epochs} epochs"
+        found, expected = honest_run(engine, job, name), reference.momentum(program, engine.structure, job)
+        assert found.logits is not None and expected.logits is not None
+        expect_close(found.logits, expected.logits, f"{where}: logits")
+        feasible = expected.violations == 0
+        kept = (found.violations == 0) & (
+            found.values <= expected.values + CLOSE * (1 + abs(expected.values))
+        )
+        expect(kept[feasible].all(), f"{where}: an agent lost its best sample")
+
+
 def _paper_agrees(backend: Backend, program: Program, name: str) -> None:
     engine = load(backend, program)
     for epochs, nu in ((1, 1.0), (9, 1.0), (9, 2.0)):
@@ -189,9 +236,12 @@ def _reaches_optimum(backend: Backend, program: Program, name: str) -> None:
     """Each style of sweep has to; a descent only has to be honest, except on one linear row."""
     engine, best = load(backend, program), reference.optimum(program)
     sweeps: list[Job] = [sweep_job(engine, style, agents=8, sweeps=40) for style in styles_of(engine)]
-    for job in [descent_job(8, 80), *sweeps]:
+    gliding = [momentum_job(engine, 8, 80)] if engine.momentum_team else []
+    for job in [descent_job(8, 80), *gliding, *sweeps]:
         samples = honest_run(engine, job, name)
-        if isinstance(job, SweepJob) or (program.is_linear and program.row_count == 1):
+        if isinstance(job, SweepJob) or (
+            program.is_linear and program.row_count == 1 and not isinstance(job, MomentumJob)
+        ):
             found = samples.values[samples.violations == 0].min(initial=np.inf)
             expect(
                 found <= best + CLOSE, f"{name}: a {kind_of(job)} reached {found:g}, not the optimum {best:g}"
@@ -202,6 +252,8 @@ def _jobs(backend: Backend, engine: Engine, agents: int, steps: int) -> Iterator
     """One of each kind that the engine runs on its program."""
     program = engine.program
     yield descent_job(agents, steps)
+    if engine.momentum_team:
+        yield momentum_job(engine, agents, steps)
     one_bound = program.row_count <= 1 and np.isfinite(program.upper).all() and np.isinf(program.lower).all()
     if one_bound and "paper" in backend.capabilities:
         yield paper_job(program, agents, steps)

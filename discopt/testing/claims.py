@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from discopt.backends import DescentJob, Engine, PaperJob, Samples, SweepJob
+from discopt.backends import DescentJob, MomentumJob, PaperJob, Samples, SweepJob
+from discopt.backends.contract import Engine
 from discopt.testing import trials
 from discopt.testing.trials import Job
 
@@ -22,7 +23,7 @@ def honest_run(engine: Engine, job: Job, name: str) -> Samples:
         raise AssertionError(f"{where}: a run must end by yielding its Samples")
     program, agents = engine.program, trials.agents_of(job)
     expect(len(last.points) == agents, f"{where}: {len(last.points)} final points for {agents} agents")
-    if not isinstance(job, SweepJob):
+    if isinstance(job, DescentJob | PaperJob) or getattr(job, "logistic", None) is not None:
         _expect_finite(last.logits, (agents, program.size), f"{where}: logits")
     if isinstance(job, DescentJob):
         _expect_finite(last.multipliers, (agents, program.row_count), f"{where}: multipliers")
@@ -48,13 +49,9 @@ def _check_claims(engine: Engine, samples: Samples, where: str) -> None:
 
 
 def kind_of(job: Job) -> str:
-    return (
-        f"{job.style} sweep"
-        if isinstance(job, SweepJob)
-        else "paper job"
-        if isinstance(job, PaperJob)
-        else "descent"
-    )
+    if isinstance(job, SweepJob):
+        return f"{job.style} sweep"
+    return {PaperJob: "paper job", MomentumJob: "momentum descent", DescentJob: "descent"}[type(job)]
 
 
 def expect(holds: object, otherwise: str) -> None:

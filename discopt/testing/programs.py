@@ -55,6 +55,27 @@ def permutation() -> Program:
     return Program.build(np.zeros(16), rows, 1, 1, products=products)
 
 
+def uneven_groups() -> Program:
+    """Groups of two, three and five beside two single variables, with products and a row of both signs."""
+    owner = np.array([0, 1, 2, 3, 2, 1, 2, 0, 2, 1, 3, 2])
+    rows = np.vstack([owner == np.arange(3)[:, None], _numbers(15, -6, 7, 12)])
+    return replace(
+        Program.build(np.zeros(12), rows, [1, 1, 1, -3], [1, 1, 1, 4]), quadratic=quadratic().quadratic
+    )
+
+
+def conflicts() -> Program:
+    """An independent set."""
+    pairs = np.argwhere(np.triu(_numbers(16, 0, 3, 12, 12) == 0, 1))
+    return Program.build(-_numbers(17, 5, 20, 12), np.eye(12)[pairs].sum(axis=1), upper=1)
+
+
+def dense(largest: int, size: int = 203) -> Program:
+    """Products of all pairs, which a backend may multiply in few bits."""
+    products = np.triu(2 * _numbers(18, 0, largest + 1, size, size) - largest, 1)
+    return Program.build(-(products + products.T).sum(axis=0) / 2, products=products)
+
+
 def edge_cases() -> dict[str, Program]:
     return {
         "one variable": Program.build([-1.0]),

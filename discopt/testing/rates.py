@@ -7,7 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from discopt.backends import Backend, Engine
+from discopt.backends import Backend
+from discopt.backends.contract import Engine
 from discopt.testing import programs, trials
 
 

@@ -5,7 +5,16 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit, softmax
 
-from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, PaperJob, Samples
+from discopt.backends.jobs import (
+    AVERAGED_SHARE,
+    LEAST_FACTOR,
+    SLOPE_FLOOR,
+    WEIGHT_RANGE,
+    DescentJob,
+    MomentumJob,
+    PaperJob,
+    Samples,
+)
 from discopt.program.program import Floats, Program
 from discopt.program.structure import Structure
 
@@ -17,6 +26,13 @@ def descend(program: Program, structure: Structure, job: DescentJob) -> Samples:
     ends = [_descend_one(program, structure, job, agent) for agent in range(len(job.rho))]
     visited, logits, multipliers = map(np.array, zip(*ends, strict=True))
     return Samples(*_best(program, visited), logits, multipliers)
+
+
+def momentum(program: Program, structure: Structure, job: MomentumJob) -> Samples:
+    """For injected noise. It returns the best of the samples, and looks at no neighbour."""
+    ends = [_momentum_one(program, structure, job, agent) for agent in range(len(job.starts))]
+    visited, logits = map(np.array, zip(*ends, strict=True))
+    return Samples(*_best(program, visited), logits)
 
 
 def paper(program: Program, job: PaperJob) -> Samples:
@@ -62,6 +78,41 @@ def _descend_one(program: Program, structure: Structure, job: DescentJob, agent:
         multipliers.append(gamma / (rho * beta))
     averaged = max(1, int(AVERAGED_SHARE * len(job.beta)))
     return np.array(visited), t, np.mean(multipliers[-averaged:], axis=0)
+
+
+def _momentum_one(
+    program: Program, structure: Structure, job: MomentumJob, agent: int
+) -> tuple[Floats, Floats]:
+    assert job.logistic is not None
+    groups, group_of = np.split(structure.members, structure.group_starts[1:])[:-1], structure.group_of
+    row_weights, signs = job.row_weights.copy(), np.array([[1], [-1]])
+    row_weights[structure.group_rows] = 0
+    bounds, matrix = np.stack([program.upper, -program.lower]) + program.tolerance, program.columns.toarray()
+    t = previous = job.starts[agent].astype(float)
+    factors, visited = np.ones_like(bounds), []
+    for epoch in range(job.epochs):
+        at = job.stages._make(setting[epoch * len(setting) // job.epochs, agent] for setting in job.stages)
+        drawn = t + at.noise * job.logistic[epoch, agent]
+        x = 1.0 * (drawn > 0)
+        for group in groups:
+            x[group] = group == group[np.argmax(drawn[group])]
+        excess = signs * program.activities(x[None])[1] - bounds
+        factors = np.clip(
+            factors * np.where(excess > 0, 1 + at.rise, 1 - at.decay), LEAST_FACTOR, WEIGHT_RANGE
+        )
+        g, of_rows = _gradients(program, x)
+        for group in groups if program.network is None else ():
+            g[group] -= program.quadratic[group] @ (x * (group_of == group_of[group[0]]))
+        steps, bits = signs * matrix[:, None], x[:, None, None]
+        exact = np.maximum(excess + (1 - bits) * steps, 0) - np.maximum(excess - bits * steps, 0)
+        d = np.where(program.curved_rows, (excess > 0) * signs * of_rows[:, None], exact)
+        cost = g + at.pull * job.shift + (at.stiffness * row_weights * factors * d).sum(axis=(1, 2))
+        u = t + at.keep * (t - previous) - at.spring * t + at.hold * (2 * x - 1) - at.drive * job.scale * cost
+        for group in groups:
+            u[group] += 1 - u[group].max()
+        previous, t = t, np.clip(u, -1, 1)
+        visited.append(x)
+    return np.array(visited), t
 
 
 def _paper_one(program: Program, job: PaperJob, agent: int) -> tuple[Floats, Floats]:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt.backends import Backend, DescentJob, Engine, PaperJob, Program, Run, Samples, SweepJob
-from discopt.backends.jobs import Singles
+from discopt.backends import Backend, DescentJob, MomentumJob, PaperJob, Program, Run, Samples, SweepJob
+from discopt.backends.contract import Engine
+from discopt.backends.jobs import Singles, Stages
 from discopt.program.structure import find_structure
 
-Job = DescentJob | PaperJob | SweepJob
+Job = DescentJob | MomentumJob | PaperJob | SweepJob
 STYLES = ("flip", "exchange", "focus")
 
 
@@ -19,6 +20,8 @@ def load(backend: Backend, program: Program, threads: int = 1) -> Engine:
 def start(engine: Engine, job: Job) -> Run:
     if isinstance(job, DescentJob):
         return engine.descend(job)
+    if isinstance(job, MomentumJob):
+        return engine.momentum(job)
     return engine.paper(job) if isinstance(job, PaperJob) else engine.sweep(job)
 
 
@@ -32,7 +35,7 @@ def finish(engine: Engine, job: Job) -> Samples:
 
 
 def agents_of(job: Job) -> int:
-    return len(job.starts if isinstance(job, SweepJob) else job.mu)
+    return len(job.starts if isinstance(job, SweepJob | MomentumJob) else job.mu)
 
 
 def noise(epochs: int, agents: int, size: int) -> Singles:
@@ -42,6 +45,22 @@ def noise(epochs: int, agents: int, size: int) -> Singles:
 def descent_job(agents: int, epochs: int, seed: int = 0) -> DescentJob:
     spread = np.linspace(0.7, 1.3, agents)
     return DescentJob(seed, np.geomspace(0.1, 2.0, epochs), 0.15 * spread, 0.6 * spread[::-1], 1.0 * spread)
+
+
+def momentum_job(engine: Engine, agents: int, epochs: int, seed: int = 0) -> MomentumJob:
+    """Every setting counts, and differs between agents and between stages."""
+    program, random, stages = engine.program, np.random.default_rng(3), 4
+    spread = np.linspace(1.2, 0.7, stages)[:, None] * np.linspace(0.8, 1.2, agents)
+    typical = Stages(0.3, 0.5, 0.2, 0.02, 0.01, 0.5, 1.0, 0.2, 0.1)  # type: ignore[arg-type]
+    return MomentumJob(
+        seed,
+        random.integers(-1, 2, (agents, program.size), np.int8),
+        epochs,
+        Stages(*(setting * spread for setting in typical)),
+        random.normal(size=program.size),
+        10 / program.row_scale,
+        np.where(engine.structure.group_of < 0, random.uniform(0.8, 1.2, program.size), 1.0),
+    )
 
 
 def paper_job(program: Program, agents: int, epochs: int, seed: int = 0) -> PaperJob:

@@ -22,10 +22,11 @@ _EPOCH_GROWTH = 4
 _WORK_SHARE, _REST_SHARE = 0.3, 0.2  # A longer descent waits until it fits into both.
 _FIRST_SHARE = 0.6  # Of the time limit.
 _MOSTLY = 0.9
+_LARGE = 200_000  # Nonzeros.
 
 
 class Descent(TeamOperator):
-    """A few runs of growing length; with no sweeps, it is all that the agents do."""
+    """A few runs of growing length; on an engine that runs nothing else, it is all that the agents do."""
 
     weight = 8.0
 
@@ -33,15 +34,25 @@ class Descent(TeamOperator):
         super().__init__(situation, population, "descent", "descent")
         self._epochs, self._running = 0, False
         self._nominal = population.pace.step_cost("descent", np.arange(population.program.size))
-        conflicts = population.engine.structure.conflicts
+        structure = population.engine.structure
+        conflicts = structure.conflicts
         # Multipliers say little about pair conflicts, so there even the first descent waits its turn.
         self._urgent = conflicts.sum() <= _MOSTLY * len(conflicts) or population.settings.epochs is not None
+        self._alone = not (population.pools or population.has_momentum)
+        # On a large permutation the multipliers say nothing, and the relaxed points cost much memory.
+        whole = any(square.size == population.program.size for square in structure.permutations)
+        self._futile = whole and population.program.nonzeros > _LARGE and population.settings.epochs is None
 
     def bid(self) -> Bid | None:
         population = self.population
-        if not population.pools:
+        if self._alone:
             return Bid(self.weight)
-        if self._running or not population.settings.descent or not population.program.row_count:
+        if (
+            self._running
+            or self._futile
+            or not population.settings.descent
+            or not population.program.row_count
+        ):
             return None
         clock, wanted = population.clock, population.settings.epochs
         if self._epochs or not self._urgent:
@@ -75,7 +86,7 @@ class Descent(TeamOperator):
         population, cost = self.population, self._cost
         if population.settings.epochs:
             return population.settings.epochs
-        if not population.pools:
+        if self._alone:
             return int(min(max(population.pace.job_seconds(ANNEAL, cost) / cost, _FEWEST_EPOCHS), 10**6))
         return int(
             min(max(_FIRST_SECONDS / cost, _FEWEST_EPOCHS, _EPOCH_GROWTH * self._epochs), _MOST_EPOCHS)

@@ -1,4 +1,4 @@
-"""Directed evolution of the sweeps' settings: draw them, keep the best fifth, draw again around those."""
+"""Directed evolution of the agents' settings: draw them, keep the best fifth, draw again around those."""
 
 from __future__ import annotations
 
@@ -37,11 +37,6 @@ GENES = {
     # Variables may move if their reduced cost is below this many times the team's hot temperature.
     "reach": Gene((3.0, 15.0), (0.5, 1e4), 0.3, shared=True),
 }
-_COLUMN = {name: column for column, name in enumerate(GENES)}
-_FIRST = np.log([gene.first for gene in GENES.values()]).T
-_LIMITS = np.log([gene.limits for gene in GENES.values()]).T
-_MUTATION = np.array([gene.mutation for gene in GENES.values()])
-_SHARED = np.array([gene.shared for gene in GENES.values()])
 
 _SELECTED_SHARE = 0.2  # The paper's best fifth.
 _REMEMBERED_TEAMS = 4  # Older agents ran too much shorter to compare with.
@@ -59,11 +54,11 @@ _CLOSING_GROWTH = 4.0  # Log of the factor by which a broken row's weight can gr
 class Genomes:
     """One row of log settings per agent. Temperatures are in the objective's own units."""
 
-    def __init__(self, logs: Floats) -> None:
-        self.logs = logs
+    def __init__(self, logs: Floats, genes: dict[str, Gene] = GENES) -> None:
+        self.logs, self._column = logs, {name: column for column, name in enumerate(genes)}
 
     def __getitem__(self, name: str) -> Floats:
-        return np.exp(self.logs[:, _COLUMN[name]])
+        return np.exp(self.logs[:, self._column[name]])
 
     @property
     def hot(self) -> Floats:
@@ -75,8 +70,8 @@ class Genomes:
 
     def lengthen(self) -> None:
         """Settings that won short runs are greedy: a long one can afford to begin hotter."""
-        self.logs[:, _COLUMN["temperature"]] += _HOTTER / 2
-        self.logs[:, _COLUMN["span"]] += _HOTTER
+        self.logs[:, self._column["temperature"]] += _HOTTER / 2
+        self.logs[:, self._column["span"]] += _HOTTER
 
     def schedule(self, sweeps: int, rows: int, skipped: Floats) -> Singles:
         """`SweepJob.schedule`; each agent skips the given share of the cooling."""
@@ -109,19 +104,10 @@ class GenePool:
 
     def draw(self, agents: int, unit: float, daring: bool, rng: np.random.Generator) -> Genomes:
         """A team that is not `daring` stays closer to its parents, and has no newcomers."""
-        units = np.log(unit) * (np.array(list(GENES)) == "temperature")
-        logs = rng.uniform(_FIRST[0], _FIRST[1], (agents, len(GENES))) + units
         own = self._best()
         borrowed = own[:0] if self.kin is None else self.kin._best()
-        if len(own) + len(borrowed):
-            pools = own if len(own) else borrowed, borrowed if len(borrowed) else own
-            mothers, fathers = (pool[rng.integers(len(pool), size=agents)] for pool in pools)
-            fathers[:, _SHARED] = mothers[:, _SHARED]
-            spread = _MUTATION * (1.0 if daring else _CAUTION)
-            children = (mothers + fathers) / 2 + spread * rng.standard_normal(logs.shape)
-            logs = np.where(rng.random((agents, 1)) < _NEWCOMERS * daring, logs, children)
-        logs[:, _SHARED] = logs[0, _SHARED]
-        return Genomes(np.clip(logs, *(_LIMITS + units)))
+        parents = own if len(own) else borrowed, borrowed if len(borrowed) else own
+        return breed(GENES, parents, agents, unit, daring, rng)
 
     def _best(self) -> Floats:
         """The log settings of the best fifth; none until there is a choice."""
@@ -140,6 +126,28 @@ class GenePool:
 
     def forget(self) -> None:
         self.records = self._inherited
+
+
+def breed(
+    genes: dict[str, Gene],
+    parents: tuple[Floats, Floats],
+    agents: int,
+    unit: float,
+    daring: bool,
+    rng: np.random.Generator,
+) -> Genomes:
+    """Children of the log settings of mothers and fathers, or a first generation if there are none."""
+    first, limits, mutation, shared = (np.array(part) for part in zip(*genes.values(), strict=True))
+    units = np.log(unit) * (np.array(list(genes)) == "temperature")
+    logs = rng.uniform(*np.log(first).T, (agents, len(genes))) + units
+    if len(parents[0]):
+        mothers, fathers = (pool[rng.integers(len(pool), size=agents)] for pool in parents)
+        fathers[:, shared] = mothers[:, shared]
+        spread = mutation * (1.0 if daring else _CAUTION)
+        children = (mothers + fathers) / 2 + spread * rng.standard_normal(logs.shape)
+        logs = np.where(rng.random((agents, 1)) < _NEWCOMERS * daring, logs, children)
+    logs[:, shared] = logs[0, shared]
+    return Genomes(np.clip(logs, *(np.log(limits).T + units)), genes)
 
 
 def best_records(records: Floats, count: int) -> Floats:

@@ -50,6 +50,7 @@ class Population:
         self.pools = {style: GenePool(settings.evolution) for style in styles}
         if "exchange" in styles and program.network is None:
             self.pools["exchange"].kin = self.pools.get("flip")
+        self.has_momentum = settings.descent and engine.momentum_team > 0
         self.ranking = Ranking(styles)
         self.latest: list[tuple[Samples, Genomes | None]] = []
         """The jobs that ended in this generation."""

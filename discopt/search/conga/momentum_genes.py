@@ -1,0 +1,66 @@
+"""The settings of the momentum descent, as genes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from discopt.backends.jobs import Stages
+from discopt.program.program import Floats, Program
+from discopt.search.conga.genes import Gene, Genomes
+
+_UNDER_ROWS = {
+    # In the guide's unit: while it is hot, a variable with less to gain than this does not stay at its wall.
+    "temperature": Gene((0.3, 4.0), (1e-7, 1e3), 0.35),
+    # The square of the time step. Long rows want slow logits, so that few cross over at once.
+    "rate": Gene((0.015, 0.5), (1e-3, 1.8), 0.4),
+    "friction": Gene((0.06, 0.7), (0.01, 1.0), 0.35),
+    "noise": Gene((0.04, 0.25), (0.005, 1.0), 0.3),
+    # What is left of the spring at the cold end.
+    "remainder": Gene((0.08, 0.6), (0.01, 1.0), 0.35),
+    # In temperatures; only where a gradient stands in for exact differences.
+    "hold": Gene((0.03, 1.0), (1e-3, 30.0), 0.5),
+    "stiffness": Gene((0.3, 1.5), (0.01, 100.0), 0.3),
+    # These four mean what they do in a sweep.
+    "charge": Gene((0.3, 0.9), (0.05, 1.0), 0.18),
+    "softness": Gene((1.2, 4.5), (1.0, 100.0), 0.25),
+    "rise": Gene((0.012, 0.12), (1e-4, 1.0), 0.4),
+    "broken": Gene((0.5, 5.0), (0.02, 1e4), 0.4),
+}
+# With no row to overshoot, the logits can swing freely.
+_WITHOUT_ROWS = _UNDER_ROWS | {
+    "temperature": Gene((0.8, 2.2), (1e-7, 1e3), 0.2),
+    "rate": Gene((0.25, 1.1), (1e-3, 1.8), 0.2),
+    "friction": Gene((0.035, 0.14), (0.01, 1.0), 0.25),
+    "noise": Gene((0.05, 0.16), (0.005, 1.0), 0.25),
+    "remainder": Gene((0.1, 0.35), (0.01, 1.0), 0.25),
+}
+_STAGES = 48
+_CLOSING_STAGES = 2  # At the end the weights only rise and the noise is low, to land on a feasible point.
+_COLD_NOISE = 0.3
+_LEAST_GROWTH = 5.0  # However few the epochs, the log of a weight can grow by about this much in all.
+
+
+def genes_for(program: Program) -> dict[str, Gene]:
+    return _UNDER_ROWS if program.row_count or program.network is not None else _WITHOUT_ROWS
+
+
+def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats, adapts: bool) -> Stages:
+    """Each agent skips the given share of the cooling. Unless it `adapts`, the rows keep their weights."""
+    heat = (1 - skipped) * np.linspace(1, 0, max(min(_STAGES, epochs // 4), 2))[:, None]
+    rate, softness, each = genomes["rate"], genomes["softness"] ** heat, np.ones_like(heat)
+    rise = each * np.maximum(genomes["rise"], min(_LEAST_GROWTH / epochs, 1.0)) * adapts
+    stages = Stages(
+        noise=genomes["noise"] * (heat + (1 - heat) * _COLD_NOISE),
+        keep=each * (1 - genomes["friction"]),
+        spring=rate * (heat + (1 - heat) * genomes["remainder"]),
+        hold=each * rate * genomes["hold"] * (program.network is not None),
+        drive=each * rate / genomes["temperature"],
+        pull=1 - genomes["charge"] / softness,
+        stiffness=each * genomes["stiffness"],
+        rise=rise,
+        decay=rise / (1 + rise) * np.minimum(softness * genomes["broken"] / max(program.row_count, 1), 0.9),
+    )
+    closing = slice(-min(_CLOSING_STAGES, len(heat) // 2), None)
+    stages.noise[closing] *= _COLD_NOISE
+    stages.decay[closing] = stages.spring[-1] = 0
+    return stages
