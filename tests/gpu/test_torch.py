@@ -29,7 +29,7 @@ class Meta(Device):
     def __init__(self, basic):
         super().__init__(torch.device("meta"), basic)
 
-    def generator(self, seed):
+    def generator(self, *seeds):
         return None
 
 
