@@ -14,6 +14,7 @@ _HOMES = {
     "expressions.variables": "Binary Integer OneHot Permutation Spin",
     "expressions.expression": "Expression",
     "expressions.constraint": "Constraint",
+    "expressions.choices": "all_different take",
     "expressions.functions": "abs concatenate cos exp function implies log maximum minimum prod sin "
     "sqrt stack sum tanh where",
     "formats": "read",
@@ -23,6 +24,21 @@ _HOMES = {
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 _SUBMODULES = ("backends", "interop", "limits", "models", "testing")
+# What users of other tools look for.
+_INSTEAD = {
+    name: f". {advice}"
+    for names, advice in {
+        "Continuous Real Float NumVar": "Its variables are discrete: count in small units, as in "
+        'Integer("cents", upper=10_000) / 100, and write a quantity that others determine as an expression',
+        "Variable Var Bool Boolean Int": "Variables are Binary, Integer, Spin, OneHot and Permutation",
+        "Problem Minimize Maximize": "Write Model().minimize(e).subject_to(...)",
+        "max min": "Write e.max() within one array, and discopt.maximum(a, b) between arrays",
+        "any all mean cumsum std var": "Write it as a method, as in e.any(), or use NumPy's function",
+        "quicksum lpSum xsum": "Write discopt.sum, or e.sum()",
+        "AllDifferent alldifferent Element element": "See discopt.all_different and discopt.take",
+    }.items()
+    for name in names.split()
+}
 
 __all__ = [
     "BackendError",
@@ -43,6 +59,7 @@ __all__ = [
     "Spin",
     "Status",
     "abs",
+    "all_different",
     "concatenate",
     "cos",
     "exp",
@@ -57,6 +74,7 @@ __all__ = [
     "sqrt",
     "stack",
     "sum",
+    "take",
     "tanh",
     "where",
 ]
@@ -75,6 +93,7 @@ if _TYPE_CHECKING:  # The same names, for editors and type checkers.
         NoSolutionError,
         SettingsError,
     )
+    from discopt.expressions.choices import all_different, take
     from discopt.expressions.constraint import Constraint
     from discopt.expressions.expression import Expression
     from discopt.expressions.functions import (
@@ -106,7 +125,7 @@ else:
         if name in _SUBMODULES:
             return _import_module(f"{__name__}.{name}")
         if name not in _HOME_OF:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}{_INSTEAD.get(name, '')}")
         value = globals()[name] = getattr(_import_module(f"{__name__}.{_HOME_OF[name]}"), name)
         return value
 

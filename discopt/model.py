@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
+from discopt.expressions.listing import model_latex, model_text
 from discopt.expressions.statement import Statement
 
 if TYPE_CHECKING:
@@ -90,11 +91,7 @@ class Model(Statement):
         write(self, path, format)
 
     def __repr__(self) -> str:
-        from discopt.expressions.printing import model_text
-
         return model_text(self)
 
     def _repr_latex_(self) -> str:
-        from discopt.expressions.printing import model_latex
-
         return model_latex(self)

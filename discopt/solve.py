@@ -7,13 +7,15 @@ import os
 import secrets
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from discopt.backends.registry import resolve
-from discopt.errors import NoSolutionError, SettingsError
-from discopt.expressions import graph
+from discopt.errors import BackendError, NoSolutionError, SettingsError
+from discopt.expressions import callers, graph, soft
+from discopt.goals import Ranking, Task
 from discopt.lowering.lower import Lowered, lower
 from discopt.report.progress import show_progress
 from discopt.result import Result, Status
@@ -59,10 +61,38 @@ def solve(
         raise SettingsError(f"callback must be a function of the result so far, not {callback!r}")
     threads = None if threads is None else int(threads)
     seed = secrets.randbits(32) if seed is None else int(seed)
-    paper = isinstance(method, PaperConga)
-    if paper and cluster is not None:
+    if isinstance(method, PaperConga) and cluster is not None:
         raise SettingsError("Conga.paper() runs on one machine; leave out either method= or cluster=")
+    if isinstance(method, PaperConga) and len(model.goals) > 1:
+        raise SettingsError("Conga.paper() pursues one goal; leave out either method= or the later goals")
+    if isinstance(backend, Real):
+        raise BackendError(
+            f"the first argument of solve is the backend. For a time limit, write solve(time_limit={backend})"
+        )
 
+    complete = _completer(model)
+    on_best = None if callback is None else _watching(model, lambda result: callback(complete(result)))
+    task = Task(goal, started, seed, _values_of(start), on_best, checkpoint)
+    pursue = partial(_solve_plain, _Means(backend, device, threads, method, progress, cluster))
+    plain = model.plain().copy()
+    return complete(Ranking(plain, task, pursue).run() if len(plain.goals) > 1 else pursue(plain, task))
+
+
+class _Means(NamedTuple):
+    """How and where to search."""
+
+    backend: str | Backend
+    device: str | None
+    threads: int | None
+    method: Conga
+    progress: bool | str
+    cluster: Any
+
+
+def _solve_plain(means: _Means, model: Statement, task: Task) -> Result:
+    """Pursue the first goal of a model without soft constraints."""
+    backend, device, threads, method, progress, cluster = means
+    goal, started, seed, start, callback, checkpoint = task
     try:
         # A start or a checkpoint holds an answer, which is worth waiting for.
         lowered = _lower(model, started, goal.time_limit if start is None and checkpoint is None else None)
@@ -71,16 +101,15 @@ def solve(
         return Result(
             status=Status.UNKNOWN, sense=model.sense, seconds=seconds, stop_reason="time_limit", seed=seed
         )
-    given = None if start is None else lowered.encode(_values_of(start))
+    given = None if start is None else lowered.encode(start)
     run = Run(lowered, model.sense, method, seed, Tracker(lowered.judge, lowered.sign, goal, started))
     if checkpoint is not None:
         run.resume(checkpoint)
     if callback is not None:
         run.tracker.on_best = lambda: callback(run.result())
     if cluster is None:
-        search = partial(
-            run.here, resolve(backend, device, lowered.program, paper), threads or usable_cores()
-        )
+        chosen = resolve(backend, device, lowered.program, isinstance(method, PaperConga))
+        search = partial(run.here, chosen, threads or usable_cores())
     else:
         search = partial(run.on_cluster, cluster, backend, None if device is None else str(device), threads)
     with show_progress(progress, run.tracker):
@@ -88,11 +117,45 @@ def solve(
     return run.result()
 
 
+def _completer(model: Statement) -> Callable[[Result], Result]:
+    """A function that adds to a result what the search knows nothing of."""
+    breaches = soft.breach_finder(model._soft()) if model._soft() else lambda _: ()
+
+    def complete(result: Result) -> Result:
+        point = result.solution or result.closest
+        if point is None:
+            return result
+        alone = () if result.sense is None or result.objective is None else (result.objective,)
+        return replace(
+            result, objectives=result.objectives or alone, violations=result.violations + breaches(point)
+        )
+
+    return complete
+
+
+def _watching(model: Statement, callback: Callable[[Result], object]) -> Callable[[Result], object]:
+    """The same callback, with a warning if it changes the model and lets the search go on."""
+
+    def state() -> tuple[Any, ...]:
+        return model._added, len(model._constraints), [(a.sense, a.objective.serial) for a in model.goals]
+
+    def watched(result: Result) -> object:
+        before, stop = state(), callback(result)
+        if not stop and state() != before:
+            callers.warn(
+                "the callback changed the model, but a solve keeps the model that it began with. "
+                "Return True to stop it, and solve again with start=result"
+            )
+        return stop
+
+    return watched
+
+
 def _lower(model: Statement, started: float, time_limit: float | None) -> Lowered:
     if time_limit is None or not graph.outweighs(model._roots(), LARGE):
         return lower(model)
     deadline = started + time_limit + _LOWERING_GRACE
-    return detached(partial(lower, model.copy()), lambda: time.perf_counter() > deadline)
+    return detached(partial(lower, model), lambda: time.perf_counter() > deadline)
 
 
 def _goal(time_limit: Any, target: Any, gap: Any) -> Goal:

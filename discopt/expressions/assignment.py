@@ -16,6 +16,8 @@ from discopt.expressions.solution import Directory, Solution
 from discopt.expressions.variables import Variable
 from discopt.numerics.rows import Array
 
+_NEARLY_WHOLE = 1e-6  # What MIP solvers take for an integer, and return as one.
+
 
 def read_assignment(circuit: Circuit, assignment: Any) -> Array:
     """A value for each entry of the circuit's variables; NaN where none is given."""
@@ -23,7 +25,11 @@ def read_assignment(circuit: Circuit, assignment: Any) -> Array:
     starts = circuit.starts - 1
     views = {v.key: entries[starts[at] : starts[at + 1]] for at, v in enumerate(circuit.variables)}
     directory = Directory(circuit.variables)
+    helpers = {}
     for key, values in _items(assignment, views):
+        if isinstance(key, str) and key in directory.derived:
+            helpers[key] = values
+            continue
         variable, positions, axes = _target(key, directory, views)
         if variable.key not in views:
             raise ModelError(
@@ -32,6 +38,9 @@ def read_assignment(circuit: Circuit, assignment: Any) -> Array:
         _fill(views[variable.key], positions, axes, values, key if isinstance(key, str) else variable.name)
     for variable in circuit.variables:
         _check_values(variable, views[variable.key])
+        if variable.derived:
+            own = {name: value for name, value in helpers.items() if directory.derived[name] is variable}
+            variable.derived.compare(views[variable.key], own)
     return entries
 
 
@@ -90,7 +99,9 @@ def _fill(entries: Array, positions: Array, axes: Axes, values: Any, name: str) 
         raise ModelError(
             f"the values for {name} have shape {numbers.shape}, but it has shape {positions.shape}"
         )
-    entries[positions] = numbers
+    nearest = np.rint(numbers)
+    with np.errstate(invalid="ignore"):
+        entries[positions] = np.where(np.abs(numbers - nearest) <= _NEARLY_WHOLE, nearest, numbers)
     return None
 
 
@@ -115,4 +126,4 @@ def _check_values(variable: Variable, values: Array) -> None:
         at = int(wrong[0])
         low, high = (side[at] for side in variable.bounds())
         allowed = f"{low} or {high}" if high - low == variable.step else f"an integer from {low} to {high}"
-        raise ModelError(f"{variable.entry_name(at)} must be {allowed}, not {values[at]:g}")
+        raise ModelError(f"{variable.entry_name(at)} must be {allowed}, not {values[at]:.15g}")

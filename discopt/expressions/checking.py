@@ -31,7 +31,7 @@ class Verdict:
 
     @property
     def feasible(self) -> bool:
-        return not self.violations
+        return all(violation.soft for violation in self.violations)
 
 
 class Checker:

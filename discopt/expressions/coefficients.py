@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -20,6 +21,8 @@ EXACT_BELOW = 2**53
 
 Number = int | float
 _SMALL_INTEGERS = (np.integer, bool, np.bool_)
+_TIMES = (np.timedelta64, np.datetime64, date, timedelta)
+_IN_UNITS = 'choose a unit, as in (end - start) / np.timedelta64(1, "h")'
 
 
 def as_number(value: Any) -> Number | None:
@@ -31,7 +34,7 @@ def as_number(value: Any) -> Number | None:
         return float(value) if math.isfinite(value) else None
     if kind is int:
         return value if value.bit_length() < 1024 else None
-    return int(value) if isinstance(value, _SMALL_INTEGERS) else None
+    return int(value) if isinstance(value, _SMALL_INTEGERS) and kind is not np.timedelta64 else None
 
 
 def pack(numbers: Any) -> Array:
@@ -61,6 +64,8 @@ def as_array(values: Any) -> Array:
         raise ModelError("the rows of these coefficients differ in length; give a full table") from error
     check_nonzeros(array.size)
     kind = array.dtype.kind
+    if kind in "mM":
+        raise ModelError(f"a coefficient must be a finite real number, not {array.dtype}; {_IN_UNITS}")
     if kind in "biu":
         return pack(array)
     # In a list, one float turns all into floats, and one text turns all into text.
@@ -138,7 +143,7 @@ def _is_real(value: Any) -> bool:
     if is_instance(value, "sympy", "Expr"):
         return bool(value.is_number and value.is_real)
     try:
-        return isinstance(value, Real | Decimal) and math.isfinite(value)
+        return isinstance(value, Real | Decimal) and not isinstance(value, _TIMES) and math.isfinite(value)
     except OverflowError:
         raise ModelError("a coefficient is beyond 1e308; scale the data down") from None
 
@@ -148,6 +153,7 @@ def _not_a_number(value: Any, position: int, shape: tuple[int, ...]) -> ModelErr
     place = f" at position {index[0] if len(index) == 1 else index}" if index else ""
     unordered = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     advice = "pass a list or an array" if unordered else "correct or fill in the data"
+    advice = _IN_UNITS if isinstance(value, _TIMES) else advice
     return ModelError(
         f"a coefficient must be a finite real number, but {value!r:.60}{place} is not; {advice}"
     )

@@ -11,9 +11,14 @@ from discopt.errors import ModelError
 from discopt.expressions.algebra import add, affine, apply, is_difference_of_booleans
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Shape, entry_name
+from discopt.numerics.rows import Array
 
 _HOLDS = {"<=": le, ">=": ge, "==": eq, ">": gt, "<": lt, "!=": ne}
 _OPPOSITE = {"<=": ">", ">=": "<", "==": "!=", ">": "<=", "<": ">=", "!=": "=="}
+_AS_VALUE = (
+    "T all any astype cumprod cumsum diagonal dot flatten max mean min ndim prod ravel reshape squeeze std "
+    "swapaxes trace transpose unlabelled var"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,6 +35,8 @@ class Constraint:
     """In a model, one of "<=", ">=" and "=="; before that also "<", ">" or "!="."""
     name: str | Sequence[str] = ""
     """One name, or one for each row."""
+    weight: Array | None = None
+    """For a soft constraint, the cost of a unit of violation in each row."""
 
     __array_priority__ = 1000
     __pandas_priority__ = 5000
@@ -67,6 +74,10 @@ class Constraint:
             return Constraint(total, "==", self.name)
         return Constraint(abs(body) - 1, ">=", self.name)
 
+    def tightened(self) -> Constraint:
+        """`closed`, in the form that is best to search when every row must hold."""
+        return self.closed()
+
     def indicator(self) -> Expression:
         """1 where this holds, and 0 elsewhere."""
         polynomial = self._as_polynomial()
@@ -97,13 +108,17 @@ class Constraint:
 
     def to_sympy(self) -> Any:
         """A SymPy relation, or a list of them for an array."""
-        from discopt.expressions.sympy_out import to_relations
+        return Expression._relations(self)
 
-        return to_relations(self)
-
-    def sum(self, axis: Any = None) -> Expression:
+    def sum(self, axis: Any = None, keepdims: bool = False, *, by: Any = None) -> Expression:
         """How many entries hold."""
-        return self.indicator().sum(axis)
+        return self.indicator().sum(axis, keepdims, by=by)
+
+    def __getattr__(self, name: str) -> Any:
+        """An array's other methods see 1 where this holds."""
+        if name not in _AS_VALUE.split():
+            raise AttributeError(f"a constraint has no attribute {name!r}")
+        return getattr(self.indicator(), name)
 
     def __getitem__(self, key: Any) -> Constraint:
         return Constraint(self.body[key], self.sense)
@@ -136,6 +151,26 @@ class Constraint:
 
     def __rsub__(self, other: Any) -> Expression:
         return other - self.indicator()
+
+    def __neg__(self) -> Expression:
+        return -self.indicator()
+
+    def __pos__(self) -> Expression:
+        return self.indicator()
+
+    __abs__ = __pos__
+
+    def __truediv__(self, other: Any) -> Expression:
+        return self.indicator() / other
+
+    def __rtruediv__(self, other: Any) -> Expression:
+        return self.indicator().__rtruediv__(other)
+
+    def __pow__(self, other: Any) -> Expression:
+        return self.indicator() ** other
+
+    def __rpow__(self, other: Any) -> Expression:
+        return self.indicator().__rpow__(other)
 
     def __matmul__(self, other: Any) -> Expression:
         return self.indicator() @ other
@@ -173,18 +208,16 @@ class Constraint:
             "  4 <= e <= 8      write  subject_to(4 <= e, e <= 8)\n"
             "  c1 and c2        write  subject_to(c1, c2), or (c1) & (c2); for `or`, (c1) | (c2)\n"
             "  if x == 1: ...   write  discopt.implies(x, constraint) or discopt.where(x, u, v)\n"
-            "  max(a, b)        write  discopt.maximum(a, b); for min, discopt.minimum(a, b)"
+            "  max(a, b)        write  discopt.maximum(a, b); for min, discopt.minimum(a, b)\n"
+            "  held <= 1        write  discopt.stack(held) <= 1, if an array or a Series holds expressions;\n"
+            "                          for a.dot(x) write a @ x, and for a masked array x >= a.filled(...)"
         )
 
     def __repr__(self) -> str:
-        from discopt.expressions.printing import TEXT, show_constraint
-
-        return "\n".join(show_constraint(self, TEXT))
+        return "\n".join(Expression._lines(self, latex=False))
 
     def _repr_latex_(self) -> str:
-        from discopt.expressions.printing import LATEX, show_constraint
-
-        return "$" + r",\quad ".join(show_constraint(self, LATEX)) + "$"
+        return "$" + r",\quad ".join(Expression._lines(self, latex=True)) + "$"
 
 
 def _as_value(item: Any) -> Any:

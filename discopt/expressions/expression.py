@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions.labels import Axes, Shape
+from discopt.expressions.labels import Axes, Shape, tidy
 from discopt.numerics.rows import Array
 
 if TYPE_CHECKING:
@@ -85,15 +86,64 @@ class Expression:
         return shaping.reshape(self, shape[0] if len(shape) == 1 else shape)
 
     def ravel(self) -> Expression:
-        return shaping.reshape(self, -1)
+        return self if self.ndim == 1 else moves.move(np.ravel, self)
 
     flatten = ravel
 
     def diagonal(self, offset: int = 0) -> Expression:
-        return shaping.rearrange(np.diagonal, self, offset)
+        return moves.move(np.diagonal, self, offset)
 
-    def sum(self, axis: Any = None, keepdims: bool = False) -> Expression:
-        return functions.sum(self, axis, keepdims=keepdims)
+    def squeeze(self, axis: Any = None) -> Expression:
+        return moves.move(np.squeeze, self, axis)
+
+    def swapaxes(self, axis1: int, axis2: int) -> Expression:
+        return moves.move(np.swapaxes, self, axis1, axis2)
+
+    def repeat(self, repeats: Any, axis: int | None = None) -> Expression:
+        return moves.move(np.repeat, self, repeats, axis)
+
+    def take(self, indices: Any, axis: int | None = None, mode: str = "raise") -> Expression:
+        return choices.numpy_take(self, indices, axis, mode=mode)
+
+    def unlabelled(self, axis: int | None = None) -> Expression:
+        """The same without the labels of one axis or of all, so that it meets others by position."""
+        source = self if operands.is_data(self) else shaping.join([self])
+        if source is not self:
+            source.data = tracing.UNLABELLED
+        axes = enumerate(shaping.axes_of(self))
+        kept = (None if axis is None or at == axis % self.ndim else own for at, own in axes)
+        return shaping.pick(source, self.grid, tidy(kept))
+
+    def sum(self, axis: Any = None, keepdims: bool = False, *, by: Any = None) -> Expression:
+        """Over all entries or along `axis`; with `by`, a key for each row, for each group of rows."""
+        return functions.sum(self, axis, keepdims=keepdims, by=by)
+
+    def cumsum(self, axis: int | None = None) -> Expression:
+        return composites.cumsum(self, axis)
+
+    def cumprod(self, axis: int | None = None) -> Expression:
+        return composites.cumprod(self, axis)
+
+    def any(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return composites.any_of(self, axis, keepdims=keepdims)
+
+    def all(self, axis: Any = None, keepdims: bool = False) -> Expression:
+        return composites.all_of(self, axis, keepdims=keepdims)
+
+    def var(self, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Expression:
+        return composites.var(self, axis, ddof=ddof, keepdims=keepdims)
+
+    def std(self, axis: Any = None, *, ddof: float = 0, keepdims: bool = False) -> Expression:
+        return composites.std(self, axis, ddof=ddof, keepdims=keepdims)
+
+    def clip(self, min: Any = None, max: Any = None) -> Expression:
+        return composites.clip(self, min, max)
+
+    def astype(self, dtype: Any) -> Expression:
+        return composites.astype(self, dtype)
+
+    def trace(self, offset: int = 0) -> Expression:
+        return self.diagonal(offset).sum(-1)
 
     def mean(self, axis: Any = None, keepdims: bool = False) -> Expression:
         return functions.mean(self, axis, keepdims=keepdims)
@@ -117,6 +167,8 @@ class Expression:
         return to_sympy(self)
 
     def __getitem__(self, key: Any) -> Expression:
+        if type(key) is not int and choices.is_variable_index(key):
+            return choices.chosen(self, key if isinstance(key, tuple) else (key,))
         return shaping.index(self, key)
 
     def __setitem__(self, key: Any, value: Any) -> NoReturn:
@@ -227,6 +279,12 @@ class Expression:
             "math.sqrt(e), discopt.stack to collect expressions, or read result[e] after solving"
         )
 
+    def __index__(self) -> NoReturn:
+        raise deferring.NotAnIndex
+
+    def __int__(self) -> NoReturn:
+        self.__float__()
+
     def _sympy_(self) -> NoReturn:
         """Refusing makes SymPy's operators give way to ours."""
         from sympy import SympifyError
@@ -234,7 +292,7 @@ class Expression:
         raise SympifyError("a discopt expression; use discopt's functions on it, or .to_sympy()")
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
-        return foreign.as_objects(self)
+        return deferring.as_objects(self, sys._getframe(1))
 
     def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
         return foreign.call_ufunc(ufunc, method, inputs, options)
@@ -255,6 +313,26 @@ class Expression:
 
         return f"${show(self, LATEX)}$"
 
+    # For the modules that these are built on, and that so cannot import them.
+
+    @staticmethod
+    def _from_sympy(item: Any) -> Any:
+        from discopt.expressions.sympy_in import from_sympy
+
+        return from_sympy(item)
+
+    @staticmethod
+    def _relations(compared: Constraint) -> Any:
+        from discopt.expressions.sympy_out import to_relations
+
+        return to_relations(compared)
+
+    @staticmethod
+    def _lines(compared: Constraint, latex: bool) -> list[str]:
+        from discopt.expressions.printing import LATEX, TEXT, show_constraint
+
+        return show_constraint(compared, LATEX if latex else TEXT)
+
 
 class NotANumber(ModelError, TypeError):
     """An expression where Python needs a number."""
@@ -262,11 +340,17 @@ class NotANumber(ModelError, TypeError):
 
 from discopt.expressions import (  # noqa: E402
     algebra,
+    choices,
+    composites,
     constraint,
+    deferring,
     foreign,
     functions,
     graph,
     logic,
     matmul,
+    moves,
+    operands,
     shaping,
+    tracing,
 )

@@ -1,10 +1,9 @@
-"""Getting NumPy, SciPy and pandas to hand their operators and functions over to expressions."""
+"""NumPy's spellings of the operations on expressions."""
 
 from __future__ import annotations
 
 import functools
 import math
-import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from discopt.errors import ModelError
-from discopt.expressions import algebra, functions, logic, shaping
+from discopt.expressions import algebra, choices, composites, functions, logic, moves, shaping
 from discopt.expressions.expression import Expression
-from discopt.expressions.labels import is_instance
 from discopt.expressions.matmul import matmul
 from discopt.expressions.operands import as_expression
-from discopt.numerics.rows import Array, check_nonzeros
 
 
 def is_matrix(value: Any) -> bool:
@@ -30,35 +27,8 @@ def dot(a: Any, b: Any) -> Expression:
     return a * b if scalar else matmul(a, b)
 
 
-def _clip(a: Expression, low: Any = None, high: Any = None) -> Expression:
-    a = a if low is None else functions.maximum(a, low)
-    return a if high is None else functions.minimum(a, high)
-
-
 def _operator(name: str, reflected: str) -> Callable[[Any, Any], Any]:
     return lambda a, b: getattr(a, name)(b) if isinstance(a, Expression) else getattr(b, reflected)(a)
-
-
-def _norm(x: Expression, ord: Any = None, axis: Any = None) -> Expression:
-    if ord is None or (ord in (1, 2, math.inf) and (x.ndim == 1 or isinstance(axis, int))):
-        if ord == math.inf:
-            return abs(x).max(axis)
-        return abs(x).sum(axis) if ord == 1 else functions.sqrt((x**2).sum(axis))
-    raise ModelError("np.linalg.norm takes expressions only as vectors, with ord 1, 2 or inf")
-
-
-def _difference(a: Expression, axis: int = -1) -> Expression:
-    places = np.arange(a.shape[axis])
-    return shaping.along(a, axis % a.ndim, places[1:]) - shaping.along(a, axis % a.ndim, places[:-1])
-
-
-def _cumsum(a: Expression, axis: int | None = None) -> Expression:
-    a, axis = (a.ravel(), 0) if axis is None else (a, axis)
-    order = list(range(a.ndim))
-    order[axis], order[-1] = order[-1], order[axis]
-    length = a.shape[axis]
-    check_nonzeros(a.size * length)
-    return (a.transpose(order) @ sparse.coo_array(~np.tri(length, k=-1, dtype=bool))).transpose(order)
 
 
 def _hstack(arrays: Any) -> Expression:
@@ -66,6 +36,48 @@ def _hstack(arrays: Any) -> Expression:
     return functions.concatenate(parts, min(parts[0].ndim - 1, 1))
 
 
+def _correlate(a: Any, v: Any, mode: str = "valid") -> Expression:
+    a, v = as_expression(a), as_expression(v)
+    if a.size < v.size:
+        return composites.convolve(v, a[::-1], mode)[::-1]
+    return composites.convolve(a, v[::-1], mode)
+
+
+def _split(split: Any, array: Expression, sections: Any, axis: int = 0) -> list[Expression]:
+    places = split(np.arange(array.shape[axis]), sections)
+    return [moves.move(np.take, array, part, axis) for part in places]
+
+
+def _take_along_axis(array: Any, indices: Any, axis: int = -1) -> Expression:
+    array = as_expression(array).unlabelled()
+    keys: list[Any] = list(np.indices(array.shape, sparse=True))
+    keys[axis] = indices
+    return array[tuple(keys)]
+
+
+_REDUCTIONS = {
+    np.add: functions.sum,
+    np.multiply: functions.prod,
+    np.maximum: Expression.max,
+    np.minimum: Expression.min,
+    **dict.fromkeys([np.logical_and, np.bitwise_and], composites.all_of),
+    **dict.fromkeys([np.logical_or, np.bitwise_or], composites.any_of),
+}
+_RUNNING = {np.add: composites.cumsum, np.multiply: composites.cumprod}
+_INSTEAD = {
+    name: advice
+    for names, advice in {
+        "floor ceil rint round around trunc floor_divide remainder divmod": "Add an Integer q with "
+        "q <= e and e <= q + 1 - margin; for integers, q and r with e == n * q + r",
+        "argmax argmin": "Add a OneHot a with a @ e == e.max()",
+        "sort argsort median quantile percentile partition": "Add a Permutation p with np.diff(p @ e) >= 0",
+        "unique": "See discopt.all_different; to count values, write (k[:, None] == values).any(0).sum()",
+        "bincount histogram": "Write (k[:, None] == values).sum(0), or e.sum(by=keys) if the keys are data",
+        "nonzero flatnonzero argwhere": "Multiply by the 0/1 values, or apply it to result[x] after solving",
+        "isclose allclose array_equal": "Write a == b, or abs(a - b) <= margin",
+    }.items()
+    for name in names.split()
+}
 _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.add: _operator("__add__", "__radd__"),
     np.subtract: _operator("__sub__", "__rsub__"),
@@ -102,18 +114,60 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     },
     **dict.fromkeys([np.max, np.amax], Expression.max),
     **dict.fromkeys([np.min, np.amin], Expression.min),
-    np.all: lambda a, axis=None: logic.as_boolean(a).prod(axis),
-    np.any: lambda a, axis=None: ~(~a).prod(axis),
-    np.clip: _clip,
+    np.all: composites.all_of,
+    np.any: composites.any_of,
+    np.linalg.norm: composites.norm,
+    **{
+        getattr(np, name): getattr(composites, name)
+        for name in [
+            "average",
+            "clip",
+            "convolve",
+            "count_nonzero",
+            "cumprod",
+            "cumsum",
+            "diff",
+            "einsum",
+            "interp",
+            "isin",
+            "pad",
+            "ptp",
+            "select",
+            "std",
+            "tensordot",
+            "var",
+        ]
+    },
+    np.correlate: _correlate,
+    np.inner: lambda a, b: composites.tensordot(a, b, (-1, -1)),
+    np.vdot: lambda a, b: matmul(as_expression(a).ravel(), as_expression(b).ravel()),
+    np.vecdot: lambda a, b: composites.einsum("...i,...i", a, b),
+    np.sign: lambda a: (a > 0) - (a < 0),
+    np.hypot: lambda a, b: functions.sqrt(as_expression(a) ** 2 + as_expression(b) ** 2),
+    np.exp2: lambda a: 2**a,
+    np.tan: lambda a: functions.sin(a) / functions.cos(a),
+    np.sinh: lambda a: (functions.exp(a) - functions.exp(-a)) / 2,
+    np.cosh: lambda a: (functions.exp(a) + functions.exp(-a)) / 2,
+    np.fmax: functions.maximum,
+    np.fmin: functions.minimum,
+    np.copy: lambda a: a,
+    np.zeros_like: lambda a, dtype=float: np.zeros(a.shape, dtype),
+    np.ones_like: lambda a, dtype=float: np.ones(a.shape, dtype),
+    np.append: lambda arr, values, axis=None: functions.concatenate([arr, values], axis),
+    np.column_stack: lambda arrays: functions.concatenate(
+        (part if part.ndim > 1 else part.ravel()[:, None] for part in map(as_expression, arrays)), 1
+    ),
+    **{split: functools.partial(_split, split) for split in (np.split, np.array_split)},
+    np.take: choices.numpy_take,
+    np.take_along_axis: _take_along_axis,
+    np.roll: moves.roll,
+    np.reshape: functools.partial(shaping.rearrange, np.reshape),
     np.dot: dot,
     np.outer: lambda a, b: as_expression(a).ravel()[:, None] * as_expression(b).ravel(),
-    np.trace: lambda a, offset=0: a.diagonal(offset).sum(),
+    np.trace: Expression.trace,
     np.triu: lambda a, k=0: a * ~np.tri(a.shape[-2], a.shape[-1], k - 1, dtype=bool),
     np.tril: lambda a, k=0: a * np.tri(a.shape[-2], a.shape[-1], k, dtype=bool),
     np.diag: lambda a: a.diagonal() if a.ndim > 1 else a * np.eye(a.size),
-    np.diff: _difference,
-    np.cumsum: _cumsum,
-    np.linalg.norm: _norm,
     np.hstack: _hstack,
     np.vstack: lambda arrays: functions.concatenate(
         part if part.ndim > 1 else part[None] if part.ndim else part[None, None]
@@ -124,10 +178,11 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda a: a.ndim,
     np.size: lambda a: a.size,
     **{
-        move: functools.partial(shaping.rearrange, move)
+        move: functools.partial(moves.move, move)
         for move in (
-            *(np.reshape, np.ravel, np.roll, np.flip, np.diagonal, np.swapaxes, np.moveaxis),
-            *(np.squeeze, np.expand_dims, np.broadcast_to, np.repeat, np.tile, np.take),
+            *(np.ravel, np.flip, np.fliplr, np.flipud, np.rot90, np.diagonal, np.swapaxes, np.moveaxis),
+            *(np.squeeze, np.expand_dims, np.broadcast_to, np.repeat, np.tile, np.delete),
+            *(np.atleast_1d, np.atleast_2d, np.lib.stride_tricks.sliding_window_view),
         )
     },
 }
@@ -136,6 +191,13 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
 def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     if "out" in options:
         raise ModelError("a NumPy array cannot hold an expression; write a = a + e in place of a += e")
+    if method == "reduce" and ufunc in _REDUCTIONS and options.keys() <= {"axis", "keepdims"}:
+        return _REDUCTIONS[ufunc](*inputs, **({"axis": 0} | options))
+    if method == "accumulate" and ufunc in _RUNNING and options.keys() <= {"axis"}:
+        return _RUNNING[ufunc](inputs[0], options.get("axis", 0))
+    if method == "outer":
+        a, b = map(as_expression, inputs)
+        return call_function(ufunc, (a[(..., *[None] * b.ndim)], b), options)
     if method != "__call__":
         raise ModelError(
             f"np.{ufunc.__name__}.{method} does not take expressions; see discopt.sum and discopt.prod"
@@ -145,51 +207,16 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[s
 
 def call_function(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
     if function not in _SPELLINGS:
-        raise ModelError(
-            f"np.{function.__name__} does not take expressions. Build it from arithmetic and discopt's "
-            "functions, or write it in torch and wrap it with discopt.function"
+        advice = _INSTEAD.get(
+            function.__name__,
+            "Build it from arithmetic and discopt's functions, or see discopt.blackbox",
         )
+        raise ModelError(f"np.{function.__name__} does not take expressions. {advice}")
     try:
         return _SPELLINGS[function](*arguments, **options)
     except ModelError:
         raise
-    except TypeError as error:
+    except (TypeError, ValueError, IndexError) as error:
         raise ModelError(
             f"np.{function.__name__} does not take these arguments with expressions: {error}"
         ) from None
-
-
-def as_objects(array: Expression) -> Array:
-    """What ``np.asarray`` sees: the entries as scalar expressions, so that ``a.dot(x)`` means ``a @ x``."""
-    caller = sys._getframe(2)
-    # SciPy's sparse operators give way only to an operand that NumPy takes for one opaque object.
-    if not array.shape or caller.f_globals.get("__name__", "").startswith("scipy.sparse"):
-        return np.fromiter([array], dtype=object).reshape(())
-    places = array.grid
-    owner = caller.f_locals.get("self") if caller.f_code.co_name == "dot" else None
-    if is_instance(owner, "pandas", "Series", "DataFrame"):
-        # pandas was imported after the last variable was made, and is about to multiply by position.
-        make_pandas_defer()
-        theirs, ours = shaping.axes_of(as_expression(owner))[-1], shaping.axes_of(array)[0]
-        order = None if theirs is None or ours is None else theirs.order_in(ours)
-        places = places if order is None else places[order]
-    entries = (shaping.pick(array, place) for place in places.ravel().tolist())
-    return np.fromiter(entries, dtype=object).reshape(array.shape)
-
-
-def make_pandas_defer() -> None:
-    """pandas' ``@`` ignores `__pandas_priority__` and would drop the labels; other operands are untouched."""
-    pandas = sys.modules.get("pandas")
-    if pandas is None or hasattr(pandas.Series.dot, "defers_to_expressions"):
-        return
-    for kind in (pandas.Series, pandas.DataFrame):
-        kind.dot = _deferring(kind.dot)
-
-
-def _deferring(method: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    @functools.wraps(method)
-    def deferring(self: Any, other: Any) -> Any:
-        return matmul(self, other) if isinstance(other, Expression) else method(self, other)
-
-    deferring.defers_to_expressions = True  # type: ignore[attr-defined]
-    return deferring

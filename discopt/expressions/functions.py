@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence, ValuesView
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, ValuesView
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,8 @@ from discopt.errors import ModelError
 from discopt.expressions import logic, operands
 from discopt.expressions.algebra import apply, is_difference_of_booleans, multiply, power
 from discopt.expressions.expression import Expression
-from discopt.expressions.labels import Axes, Labels, Shape, preview, tidy
+from discopt.expressions.grouping import sum_by
+from discopt.expressions.labels import Axes, Labels, Shape, is_instance, preview, tidy
 from discopt.expressions.matmul import sum_groups
 from discopt.expressions.operands import as_expression, constant, line_up, match_axis
 from discopt.expressions.shaping import axes_of, join, pick
@@ -24,9 +25,15 @@ from discopt.numerics.rows import Array, offsets
 _WIDEST_MAXIMUM = 16  # A wider maximum becomes a tree, so that a move re-reads only a few of its arguments.
 
 
-def _groups(values: Any, axis: Any, keepdims: bool) -> tuple[Expression, Array, Shape, Axes]:
+def _as_array(values: Any) -> Expression:
+    return as_expression(
+        list(values) if isinstance(values, Iterator | ValuesView | set | frozenset) else values
+    )
+
+
+def reduction(values: Any, axis: Any, keepdims: bool) -> tuple[Expression, Array, Shape, Axes]:
     """The array, the positions that each entry of a reduction combines, and the result's shape and labels."""
-    array = as_expression(list(values) if isinstance(values, Iterator | ValuesView | set) else values)
+    array = _as_array(values)
     if axis is None and not keepdims:
         return array, np.arange(array.size)[None], (), None
     try:
@@ -41,26 +48,31 @@ def _groups(values: Any, axis: Any, keepdims: bool) -> tuple[Expression, Array, 
     return array, array.grid.transpose(*kept, *gone).reshape(counts), shape, axes
 
 
-def sum(values: Any, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    """The sum of an array, a list or a generator, over all entries or along `axis`."""
-    return sum_groups(*_groups(values, axis, keepdims))
+def sum(values: Any, axis: Any = None, *, keepdims: bool = False, by: Any = None) -> Expression:
+    """The sum of an array, a list or a generator, over all entries or along `axis`.
+
+    With `by`, a key for each entry of the first axis, it is a sum for each group, labelled by the keys.
+    """
+    if by is not None:
+        return sum_by(_as_array(values), by, axis)
+    return sum_groups(*reduction(values, axis, keepdims))
 
 
 def mean(values: Any, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    array, groups, shape, axes = _groups(values, axis, keepdims)
+    array, groups, shape, axes = reduction(values, axis, keepdims)
     return sum_groups(array, groups, shape, axes) / groups.shape[1]
 
 
 def prod(values: Any, axis: Any = None, *, keepdims: bool = False) -> Expression:
     """The product of an array, a list or a generator, over all entries or along `axis`."""
-    array, groups, shape, axes = _groups(values, axis, keepdims)
+    array, groups, shape, axes = reduction(values, axis, keepdims)
     if not groups.shape[1]:
         return constant(np.ones(shape), axes)
     return _reduce(array, groups, shape, axes, 2, multiply)
 
 
 def largest(values: Any, axis: Any = None, *, keepdims: bool = False) -> Expression:
-    array, groups, shape, axes = _groups(values, axis, keepdims)
+    array, groups, shape, axes = reduction(values, axis, keepdims)
     if not groups.shape[1]:
         raise ModelError("an empty array has no maximum or minimum")
     return _reduce(array, groups, shape, axes, _WIDEST_MAXIMUM, maximum)
@@ -182,7 +194,13 @@ def implies(condition: Any, consequence: Any) -> Expression:
 
 
 def stack(arrays: Iterable[Any], axis: int = 0) -> Expression:
-    """Join arrays of one shape along a new axis."""
+    """Join arrays of one shape along a new axis. That of a Series or a dict has its labels."""
+    if isinstance(arrays, Mapping) or is_instance(arrays, "pandas", "Series"):
+        keys, parts = zip(*arrays.items(), strict=True) if len(arrays) else ((), ())  # type: ignore[attr-defined]
+        result = operands.stack(parts, axis)
+        axes = list(axes_of(result))
+        axes[axis] = Labels(getattr(arrays, "index", keys))
+        return pick(result, result.grid, tuple(axes))
     return operands.stack(list(arrays), axis)
 
 

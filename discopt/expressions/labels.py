@@ -6,6 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -25,13 +26,21 @@ def is_instance(value: object, module: str, *classes: str) -> bool:
 class Labels:
     """The labels of one axis. Those of a selection, as in ``x[1:]``, are not `firm`."""
 
-    def __init__(self, values: Iterable[Hashable], firm: bool = True) -> None:
+    _origin: Labels | None = None
+
+    def __init__(self, values: Iterable[Hashable], firm: bool = True, origin: Labels | None = None) -> None:
+        self._origin = origin
         self.index: Any = values if is_instance(values, "pandas", "Index") else None
         self.values: list[Any] = values.tolist() if hasattr(values, "tolist") else list(values)
         self.firm = firm
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def origin(self) -> Labels:
+        """Those that these were selected from."""
+        return self if self._origin is None else self._origin
 
     @cached_property
     def places(self) -> dict[Hashable, int]:
@@ -72,7 +81,43 @@ class Labels:
 
     def selection(self, places: Array) -> Labels:
         chosen = [self.values[i] for i in places.tolist()] if self.index is None else self.index[places]
-        return Labels(chosen, firm=False)
+        return Labels(chosen, False, self.origin)
+
+    @cached_property
+    def levels(self) -> list[dict[Hashable, list[int]]]:
+        """Where the labels are tuples of one length: for each of their parts, the places of each value."""
+        if not all(isinstance(v, tuple) for v in self.values) or len(set(map(len, self.values))) != 1:
+            return []
+        levels: list[dict[Hashable, list[int]]] = [{} for _ in self.values[0]]
+        for place, label in enumerate(self.values):
+            for level, part in zip(levels, label, strict=True):
+                level.setdefault(part, []).append(place)
+        return levels
+
+    def matching(self, parts: Sequence[Any]) -> tuple[Array, Labels]:
+        """The places of the tuples that match a value, a list or ":" in each part, and their other parts."""
+        found, kept = None, list(range(len(parts), len(self.levels)))
+        for at, part in reversed(list(enumerate(parts))):
+            several = isinstance(part, slice | range) or not isinstance(part, Hashable)
+            kept[:0] = [at] * several
+            if isinstance(part, slice):
+                if part != slice(None):
+                    raise MissingEntry("a part of a label is selected by a value, a list or a bare ':'")
+                continue
+            wanted = list(part) if several else [part]
+            # A value that only another part has, as the sink of a network, matches nothing.
+            if unknown := [v for v in wanted if not any(v in level for level in self.levels)]:
+                raise MissingEntry(f"no label has the part {unknown[0]!r}; they are {preview(self.values)}")
+            own = {place for value in wanted for place in self.levels[at].get(value, ())}
+            found = own if found is None else found & own
+        places = np.array(sorted(range(len(self)) if found is None else found), dtype=np.int64)
+        if len(kept) in (0, len(self.levels)):
+            return places, self.selection(places)
+        if getattr(self.index, "nlevels", 1) > 1:
+            return places, Labels(
+                self.index[places].droplevel([k for k in range(len(self.levels)) if k not in kept])
+            )
+        return places, Labels(list(map(itemgetter(*kept), map(self.values.__getitem__, places.tolist()))))
 
     def order_in(self, other: Labels) -> Array | None:
         """Where each of these labels stands in `other`; None if they are in the same order."""

@@ -23,7 +23,26 @@ def as_boolean(value: Any, beside: Any = None) -> Expression:
             "a condition must be 0 or 1, and this expression may take other values. Compare it first, "
             "in brackets: (a + b >= 1) | c"
         )
+    rely_on_bounds(circuit)
     return _known_boolean(pick(array, array.grid, array.axes))
+
+
+def truth(value: Any) -> Expression:
+    """1 where an entry is not zero."""
+    array = as_expression(value)
+    if array.boolean:
+        return array
+    circuit = Circuit([array])
+    if not (array.whole and (circuit.ranges.low[circuit.outputs] >= 0).all()):
+        return (array != 0).indicator()
+    rely_on_bounds(circuit)
+    return as_boolean(array) if circuit.ranges.boolean[circuit.outputs].all() else (array >= 1).indicator()
+
+
+def rely_on_bounds(circuit: Circuit) -> None:
+    """An expression is being built that is right only within the present bounds of these variables."""
+    for variable in circuit.variables:
+        variable.rely_on_bounds()
 
 
 def _known_boolean(fresh: Expression) -> Expression:

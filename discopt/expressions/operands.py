@@ -13,6 +13,7 @@ from discopt.expressions.coefficients import as_array, is_sparse
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, is_instance, preview, tidy
 from discopt.expressions.shaping import along, axes_of, broadcast, join, pick
+from discopt.expressions.tracing import former_labels, warn_if_crossed
 from discopt.numerics.rounding import is_whole
 from discopt.numerics.rows import Array
 
@@ -37,9 +38,7 @@ def as_expression(value: Any, beside: Expression | None = None) -> Expression:
         result = as_expression(value.to_numpy(dtype=object if mixed else None))
         return _labelled(result, tuple(map(Labels, value.axes)))
     if is_instance(value, "sympy", "Basic", "MatrixBase", "NDimArray"):
-        from discopt.expressions.sympy_in import from_sympy
-
-        return as_expression(from_sympy(value))
+        return as_expression(Expression._from_sympy(value))
     if _holds_expressions(value):
         return as_expression(value.item()) if getattr(value, "ndim", 1) == 0 else stack(list(value), 0)
     return constant(as_array(value))
@@ -109,6 +108,10 @@ def match_axis(arrays: list[Expression], axes: Sequence[int]) -> Labels | None:
         return None
     lead = min(labelled, key=lambda at: (is_data(arrays[at]), not labelled[at].firm))
     leader = labelled[lead]
+    for at in found.keys() - labelled.keys():
+        paired = 1 < len(leader) == arrays[at].shape[axes[at]] and not is_data(arrays[at])
+        if paired and (former := former_labels(arrays[at], axes[at])) is not None:
+            warn_if_crossed(leader, former)
     if is_data(arrays[lead]) and any(
         not is_data(arrays[at]) and arrays[at].shape[axes[at]] == len(leader) for at in found
     ):
@@ -119,8 +122,9 @@ def match_axis(arrays: list[Expression], axes: Sequence[int]) -> Labels | None:
             order = leader.order_in(labels)
             if order is not None:
                 arrays[at] = along(arrays[at], axes[at] % arrays[at].ndim, order, leader)
-        elif not leader.firm:
-            agreed &= labels.values == leader.values
+        elif labels is not leader:
+            warn_if_crossed(leader, labels)
+            agreed &= leader.firm or labels.values == leader.values
     return leader if agreed else None
 
 

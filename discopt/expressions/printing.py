@@ -1,10 +1,10 @@
-"""Expressions, constraints and models as text and as LaTeX. Long ones are cut short."""
+"""Expressions and constraints as text and as LaTeX. Long ones are cut short."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +16,7 @@ from discopt.expressions.labels import subscript
 from discopt.expressions.variables import Integer, Spin, Variable, by_name
 from discopt.numerics.rows import Rows
 
-if TYPE_CHECKING:
-    from discopt.expressions.statement import Statement
-
-_TERMS, _ENTRIES, _CONSTRAINTS = 8, 4, 12  # Shown of a sum, an array and a model.
+_TERMS, _ENTRIES = 8, 4  # Shown of a sum and of an array.
 _FUNCTIONS = 60  # Function values spelled out in one line.
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)  # How tightly a piece of text binds.
 
@@ -77,7 +74,7 @@ LATEX = Style(
 )
 
 
-class _Printer:
+class Printer:
     def __init__(self, circuit: Circuit, style: Style) -> None:
         self.circuit, self.style = circuit, style
         self.forms = Forms(circuit, exact=not circuit.ranges.fits_float)
@@ -98,11 +95,14 @@ class _Printer:
         """The name and text of its first few rows; `first` is the output of its first."""
         shown = range(min(constraint.size, _ENTRIES))
         lines = [(constraint.row_name(at), self.line(first + at, constraint.sense)) for at in shown]
-        return lines + [("", self._more(constraint.size - len(shown), "rows"))] * (
+        if constraint.weight is not None:
+            notes = (self.style.name(f"  (weight {weight:.6g})") for weight in constraint.weight)
+            lines = [(name, text + note) for (name, text), note in zip(lines, notes, strict=False)]
+        return lines + [("", self.more(constraint.size - len(shown), "rows"))] * (
             constraint.size > len(shown)
         )
 
-    def _more(self, count: int, what: str) -> str:
+    def more(self, count: int, what: str) -> str:
         return f"{self.style('more')} {self.style.name(f'({count:,} more {what})')}"
 
     def _number(self, value: float) -> str:
@@ -123,7 +123,7 @@ class _Printer:
             if slot and abs(weight) != 1:
                 term, binding = self.style("scaled", self._number(abs(weight)), term), _PRODUCT
             if hidden and place == _TERMS - 1:
-                text += " + " + self._more(hidden, "terms")
+                text += " + " + self.more(hidden, "terms")
             text += (" - " if weight < 0 else " + ") + term if place else "-" * bool(weight < 0) + term
         return text or "0", _SUM if len(order) > 1 or text.startswith("-") else binding
 
@@ -161,8 +161,8 @@ class _Printer:
 
 def show(array: Expression, style: Style) -> str:
     if isinstance(array, Variable) and array.shape:
-        return _declaration(array.name, array, style)
-    printer = _Printer(Circuit([array]), style)
+        return declaration(array.name, array, style)
+    printer = Printer(Circuit([array]), style)
     if not array.shape:
         return printer.line(0)
     entries = [printer.line(at) for at in range(min(array.size, _ENTRIES))]
@@ -175,11 +175,11 @@ def show(array: Expression, style: Style) -> str:
 
 
 def show_constraint(constraint: Constraint, style: Style) -> list[str]:
-    printer = _Printer(Circuit([constraint.body]), style)
+    printer = Printer(Circuit([constraint.body]), style)
     return [text for _, text in printer.constraint(constraint, 0)]
 
 
-def _declaration(name: str, variable: Variable, style: Style) -> str:
+def declaration(name: str, variable: Variable, style: Style) -> str:
     kind = type(variable).__name__
     low, high = (np.min(variable.lower, initial=2**62), np.max(variable.upper, initial=-(2**62)))
     if not style.latex:
@@ -196,40 +196,3 @@ def _declaration(name: str, variable: Variable, style: Style) -> str:
     size = "^{" + r" \times ".join(map(str, variable.shape)) + "}" if variable.shape else ""
     note = style.name(f" ({kind})") if variable.implied() else ""
     return rf"{style.name(name)} \in \{{{values}\}}{size}{note}"
-
-
-def _model_lines(model: Statement, style: Style) -> list[tuple[str, str, str]]:
-    """A heading, a name and a text for each line."""
-    circuit = Circuit(model._roots())
-    printer = _Printer(circuit, style)
-    lines = [
-        ("find", "", style.name("any feasible point"))
-        if model.sense is None
-        else (model.sense, "", printer.line(-1))
-    ]
-    rows, first = [], 0
-    for constraint in model.constraints[:_CONSTRAINTS]:
-        rows += printer.constraint(constraint, first)
-        first += constraint.size
-    if len(model.constraints) > _CONSTRAINTS:
-        rows.append(("", printer._more(len(model.constraints) - _CONSTRAINTS, "constraints")))
-    lines += [("subject to" * (at == 0), *row) for at, row in enumerate(rows)]
-    shown = [
-        _declaration(*pair, style) for pair in zip(printer.names[:_TERMS], circuit.variables, strict=False)
-    ]
-    if len(printer.names) > _TERMS:
-        shown.append(printer._more(len(printer.names) - _TERMS, "variables"))
-    return [*lines, ("over", "", ", ".join(shown))] if shown else lines
-
-
-def model_text(model: Statement) -> str:
-    lines = _model_lines(model, TEXT)
-    return "\n".join(f"{heading:<10}  {name}{': ' * bool(name)}{text}" for heading, name, text in lines)
-
-
-def model_latex(model: Statement) -> str:
-    lines = [
-        rf"\text{{{heading}}} \quad & {text} && {LATEX.name(f'({name})') if name else ''}"
-        for heading, name, text in _model_lines(model, LATEX)
-    ]
-    return "$$\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}$$"

@@ -24,6 +24,18 @@ def pick(source: Expression, positions: Any, axes: Axes = None) -> Expression:
     return Expression("pick", (source,), flat, shape, axes, source.whole, source.boolean, source.depth)
 
 
+def entry(array: Expression, place: int) -> Expression:
+    """One entry. That of a variable is always the same object, so that sets and dicts know it again."""
+    source, place = (array.operands[0], int(array.data[place])) if array.op == "pick" else (array, place)
+    if source.op != "variable":
+        return pick(source, place)
+    entries = source._entries  # type: ignore[attr-defined]
+    known = entries.get(place)
+    if known is None:
+        known = entries[place] = pick(source, place)
+    return known
+
+
 def join(parts: Sequence[Expression]) -> Expression:
     """The flattened parts, one after another."""
     size = sum(part.size for part in parts)
@@ -45,7 +57,7 @@ def broadcast(array: Expression, shape: Shape) -> Expression:
 
 
 def rearrange(function: Callable[..., Any], array: Expression, *arguments: Any, **options: Any) -> Expression:
-    """Apply a NumPy function that only moves entries. Labels are dropped."""
+    """Apply a NumPy function that only moves entries. Labels are dropped; see moves.py."""
     try:
         positions = np.asarray(function(array.grid, *arguments, **options))
     except (ValueError, TypeError, IndexError) as error:
@@ -68,7 +80,7 @@ def transpose(array: Expression, axes: Sequence[int] | None = None) -> Expressio
 def along(array: Expression, axis: int, places: int | Array, labels: Labels | None = None) -> Expression:
     """Select by position along one axis; with an array of places, the axis gets `labels`."""
     if isinstance(places, int) and len(array.shape) == 1:
-        return pick(array, places)
+        return entry(array, places)
     axes = list(axes_of(array))
     axes[axis : axis + 1] = [] if isinstance(places, int) else [labels]
     return pick(array, array.grid.take(places, axis), tidy(axes))
@@ -77,22 +89,46 @@ def along(array: Expression, axis: int, places: int | Array, labels: Labels | No
 def index(array: Expression, key: Any) -> Expression:
     shape = array.shape
     if array.axes is None and len(shape) == 1 and type(key) is int and 0 <= key < shape[0]:
-        return pick(array, key)
+        return entry(array, key)
     if len(shape) == 1 and array.axes and array.axes[0] and type(key) in (str, int):
-        place = array.axes[0].place(key)
+        by_label = type(key) is str or array.axes[0].has_integers
+        place = array.axes[0].places.get(key, -1) if by_label else key
         if 0 <= place < shape[0]:
-            return pick(array, place)
+            return entry(array, place)
     keys = key if isinstance(key, tuple) and not _is_label(array, key) else (key,)
-    if any(isinstance(part, Expression) for part in keys):
-        raise ModelError("an expression cannot be an index. To choose among entries, write OneHot(...) @ e")
     try:
-        if array.axes is None:
-            return pick(array, array.grid[tuple(map(_plain, keys))])
-        return _index_labelled(array, keys)
+        if array.axes is not None:
+            return _index_labelled(array, _with_whole_labels(array, keys))
+        return _picked(array, array.grid[tuple(map(_plain, keys))])
     except MissingEntry:
         raise
     except (IndexError, TypeError, ValueError) as error:
         raise MissingEntry(f"cannot take [{key!r:.60}] from an array of shape {shape}: {error}") from None
+
+
+def _picked(array: Expression, positions: Any, axes: Axes = None) -> Expression:
+    return pick(array, positions, axes) if positions.ndim or not array.shape else entry(array, int(positions))
+
+
+def _with_whole_labels(array: Expression, keys: tuple[Any, ...]) -> tuple[Any, ...]:
+    """``arc[0, :]`` for an axis of tuples: the keys that spell one of its labels, as one key."""
+    extra = sum(key is not None and key is not Ellipsis for key in keys) - array.ndim
+    if extra > 0 and not any(key is None or key is Ellipsis for key in keys):
+        for at, labels in enumerate(axes_of(array)):
+            if labels is not None and extra < len(labels.levels):
+                return (*keys[:at], keys[at : at + extra + 1], *keys[at + extra + 1 :])
+    return keys
+
+
+def _is_partial(labels: Labels, key: Any) -> bool:
+    """Whether a key is the beginning of a label that is a tuple, or has a list or a slice as a part."""
+    if isinstance(key, str):
+        return key not in labels.places and bool(labels.levels)
+    if not isinstance(key, tuple) or not 0 < len(key) <= len(labels.levels):
+        return False
+    return len(key) < len(labels.levels) or any(
+        isinstance(part, slice) or np.ndim(part) for part in key if not isinstance(part, tuple)
+    )
 
 
 def _plain(key: Any) -> Any:
@@ -121,6 +157,11 @@ def _index_labelled(array: Expression, keys: tuple[Any, ...]) -> Expression:
     axes: list[Labels | None] = []
     for key in keys:
         labels = None if key is None else next(remaining)
+        if labels is not None and _is_partial(labels, key):
+            matched, own = labels.matching(key if isinstance(key, tuple) else (key,))
+            places.append(matched)
+            axes.append(own)
+            continue
         place = _plain(key) if labels is None else _places(labels, _plain(key))
         places.append(place)
         if labels is not None and isinstance(place, slice) and place == slice(None):
@@ -133,7 +174,7 @@ def _index_labelled(array: Expression, keys: tuple[Any, ...]) -> Expression:
     # NumPy merges index arrays into one axis, and may move it to the front.
     advanced = [at for at, place in enumerate(places) if place is not None and not isinstance(place, slice)]
     moved = any(np.ndim(places[at]) for at in advanced) and advanced[-1] - advanced[0] >= len(advanced)
-    return pick(array, positions, None if moved or len(axes) != positions.ndim else tidy(axes))
+    return _picked(array, positions, None if moved or len(axes) != positions.ndim else tidy(axes))
 
 
 def _places(labels: Labels, key: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.util import find_spec
@@ -15,7 +15,7 @@ from discopt.expressions.evaluation import evaluate
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, MissingEntry, is_instance, preview
 from discopt.expressions.operands import as_expression
-from discopt.expressions.shaping import pick
+from discopt.expressions.shaping import entry
 from discopt.expressions.variables import Variable, by_name
 from discopt.numerics.rows import Array
 
@@ -26,6 +26,8 @@ class Violation:
 
     name: str
     amount: float
+    soft: bool = False
+    """Whether the constraint has a weight, so that a feasible point may break it."""
 
 
 class Directory(Mapping[str, Expression]):
@@ -43,6 +45,11 @@ class Directory(Mapping[str, Expression]):
             for at in range(variable.size)
         }
 
+    @cached_property
+    def derived(self) -> dict[Hashable, Any]:
+        """A file's helper variables, and the array that each follows from."""
+        return {name: v for v in self.arrays.values() if v.derived for name in v.derived.places}
+
     def find(self, name: str) -> tuple[Variable, int | None]:
         """The variable, and the flat position if the name is that of an entry."""
         variable = self.arrays.get(name)
@@ -53,21 +60,31 @@ class Directory(Mapping[str, Expression]):
         return variable, None
 
     def __getitem__(self, name: str) -> Expression:
+        if (owner := self.derived.get(name)) is not None:
+            return owner.derived.expression(owner, np.array([owner.derived.places[name]]))[0]
         variable, position = self.find(name)
-        return variable if position is None else pick(variable, position)
+        return variable if position is None else entry(variable, position)
 
     def __iter__(self) -> Iterator[str]:
         for name, variable in self.arrays.items():
             yield from map(variable.entry_name, range(variable.size)) if variable.bare else [name]
+            yield from variable.derived.labels.texts if variable.derived else ()
 
     def __len__(self) -> int:
-        return sum(variable.size if variable.bare else 1 for variable in self.arrays.values())
+        arrays = self.arrays.values()
+        return sum((v.size if v.bare else 1) + (len(v.derived.labels) if v.derived else 0) for v in arrays)
 
     def __eq__(self, other: object) -> bool:
         """By identity of the variables, since ``==`` between them makes a constraint."""
         if not isinstance(other, Mapping) or set(self) != set(other):
             return False
-        return all(_identity(self[name]) == _identity(other[name]) for name in self)
+        owners = getattr(other, "derived", {})
+        return all(
+            _identity(self.derived[name]) == _identity(owners.get(name))
+            if name in self.derived
+            else _identity(self[name]) == _identity(other[name])
+            for name in self
+        )
 
     def __repr__(self) -> str:
         return f"Variables({preview(list(self), 20)})"
@@ -93,6 +110,12 @@ class Solution:
         """Names to variables."""
         return self._directory
 
+    @cached_property
+    def derived(self) -> dict[str, float]:
+        """The values of a file's helper variables."""
+        found = (v.derived.named(self.entries(v)) for v in self._directory.arrays.values() if v.derived)
+        return {name: value for named in found for name, value in named.items()}
+
     def entries(self, variable: Variable) -> Array:
         """The flattened values of one variable."""
         if variable.key not in self._values:
@@ -104,6 +127,8 @@ class Solution:
     def __getitem__(self, key: Any) -> Any:
         if is_instance(key, "sympy", "Symbol", "Indexed") and key not in self._values:
             key = str(key).replace(", ", ",")
+        if isinstance(key, str) and key in self.derived:
+            return self.derived[key]
         if isinstance(key, str):
             key, position = self._directory.find(key)
             if position is not None:
@@ -130,7 +155,7 @@ class Solution:
         for name, variable in self._directory.arrays.items():
             values = _nest(self.entries(variable).reshape(variable.shape).tolist(), variable.axes or ())
             result.update(values if variable.bare and values else {name: values})
-        return result
+        return result | self.derived
 
     def __repr__(self) -> str:
         return f"Solution(objective={self.objective!r}, variables={preview(list(self._directory))})"

@@ -1,39 +1,89 @@
-"""`Statement`: an objective and constraints, as lowering, printing and the formats see a model."""
+"""`Statement`: goals and constraints, as lowering, printing and the formats see a model."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import difflib
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions import graph
+from discopt.expressions import graph, soft
 from discopt.expressions.assignment import read_assignment
 from discopt.expressions.checking import Checker, Verdict
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
-from discopt.expressions.labels import is_instance
-from discopt.expressions.logic import as_boolean
+from discopt.expressions.intake import take_in
+from discopt.expressions.labels import MissingEntry, preview
 from discopt.expressions.operands import as_expression
+from discopt.expressions.shaping import pick
 from discopt.expressions.solution import Directory
 
 Sense = Literal["minimize", "maximize"]
+_SENSES: dict[str, Sense] = {
+    spelling: sense
+    for sense in ("minimize", "maximize")
+    for spelling in (sense, sense[:3], sense.replace("z", "s"))
+}
+
+
+class Aim(NamedTuple):
+    """One of a model's ranked goals."""
+
+    sense: Sense
+    objective: Expression
 
 
 class Statement:
     """What was written. `Model` adds what can be done with it."""
 
     def __init__(self) -> None:
-        self.sense: Sense | None = None
-        self.objective: Expression | None = None
+        self._sense: Sense = "minimize"
+        self._objective: Expression | None = None
+        self._later: tuple[Aim, ...] = ()
         self._constraints: list[Constraint] = []
+        self._added = 0  # Those removed included, so that no two are given the same number.
+
+    @property
+    def sense(self) -> Sense | None:
+        """Of the first goal: "minimize", "maximize", or `None` while there is no objective."""
+        return None if self._objective is None else self._sense
+
+    @sense.setter
+    def sense(self, sense: Any) -> None:
+        if sense is None and self._objective is None:
+            return
+        if not isinstance(sense, str) or sense.lower() not in _SENSES:
+            raise ModelError(
+                f'sense must be "minimize" or "maximize", not {sense!r:.60}; '
+                "to have no objective, write model.objective = None"
+            )
+        self._sense = _SENSES[sense.lower()]
+
+    @property
+    def objective(self) -> Expression | None:
+        """The first goal as written, without the cost of soft constraints."""
+        return self._objective
+
+    @objective.setter
+    def objective(self, objective: Any) -> None:
+        if objective is None:
+            self._objective, self._later = None, ()
+        else:
+            self._objective = _scalar(objective, self._sense)
+        self._changed()
+
+    @property
+    def goals(self) -> tuple[Aim, ...]:
+        """The `sense` and `objective` of each goal, in order of rank."""
+        return () if self._objective is None else (Aim(self._sense, self._objective), *self._later)
 
     @property
     def constraints(self) -> tuple[Constraint, ...]:
-        """Those added, in order, each with its `name`."""
+        """Those added, in order, each with its `name` and, if it is soft, its `weight`."""
         return tuple(self._constraints)
 
     @cached_property
@@ -42,29 +92,61 @@ class Statement:
         return Directory(graph.distinct_variables(graph.walk(self._roots())[0]))
 
     def maximize(self, objective: Any) -> Self:
-        """Ask for the largest value of a scalar expression, in place of any earlier objective."""
+        """Ask for the largest value of a scalar expression, in place of any earlier goals."""
         return self._aim("maximize", objective)
 
     def minimize(self, objective: Any) -> Self:
-        """Ask for the smallest value of a scalar expression, in place of any earlier objective."""
+        """Ask for the smallest value of a scalar expression, in place of any earlier goals."""
         return self._aim("minimize", objective)
 
-    def subject_to(self, *constraints: Any, name: str | Sequence[str] | None = None) -> Self:
-        """Add comparisons, 0/1 expressions that must be 1, or iterables of these.
+    def then_maximize(self, objective: Any) -> Self:
+        """Among the points that are best by the goals so far, ask for the largest value of this."""
+        return self._then("maximize", objective)
 
-        `name` is one name for them all, or a sequence with a name for each row.
+    def then_minimize(self, objective: Any) -> Self:
+        """Among the points that are best by the goals so far, ask for the smallest value of this."""
+        return self._then("minimize", objective)
+
+    def subject_to(
+        self, *constraints: Any, name: str | Sequence[str] | None = None, weight: Any = None
+    ) -> Self:
+        """Add comparisons, 0/1 expressions that must be 1, iterables of these, or a dict of them by name.
+
+        `name` is one name for them all, or a sequence with a name for each row. A `weight`, one number or
+        one for each row, makes them soft: they may be broken, and each unit of violation costs that much.
         """
-        found = list(_collect(constraints))
-        if any(constraint is False for constraint in found):
-            warnings.warn(
-                "a constraint is plain False, so the model is infeasible. If it compares SymPy expressions "
-                "with ==, write sympy.Eq(left, right)",
-                stacklevel=2,
-            )
-        closed = [_as_constraint(constraint) for constraint in found]
-        names = _names(closed, name, len(self._constraints))
-        self._constraints += [Constraint(c.body, c.sense, own) for c, own in zip(closed, names, strict=True)]
+        added = take_in(constraints, name, weight, self._added)
+        self._constraints += added
+        self._added += len(added)
         return self._changed()
+
+    def remove(self, name: str) -> Self:
+        """Drop the constraints that were given this name, or the one row that goes by it."""
+        if not isinstance(name, str):
+            raise ModelError(
+                f'remove takes a name, as given to subject_to(..., name="cap"), not {name!r:.60}'
+            )
+        kept = [_without(constraint, name) for constraint in self._constraints]
+        if all(new is old for new, old in zip(kept, self._constraints, strict=True)):
+            names = ([c.name] if isinstance(c.name, str) else c.name for c in self._constraints)
+            known = list(dict.fromkeys(own.partition("[")[0] for each in names for own in each))
+            likely = difflib.get_close_matches(name, known[:10_000], 1)
+            hint = f"did you mean {likely[0]!r}?" if likely else f"it has {preview(known, 10)}"
+            raise MissingEntry(f"the model has no constraint {name!r}; {hint}")
+        self._constraints = [constraint for constraint in kept if constraint is not None]
+        return self._changed()
+
+    def __iadd__(self, constraint: Any) -> Self:
+        """``model += c`` and ``model += c, "name"`` are `subject_to`."""
+        named = isinstance(constraint, tuple) and len(constraint) == 2 and isinstance(constraint[1], str)
+        constraint, name = constraint if named else (constraint, None)
+        # Elsewhere this sets the objective, and a 0/1 expression could mean either.
+        if isinstance(constraint, Expression):
+            raise ModelError(
+                "+= adds comparisons. Write model.minimize(e) or model.maximize(e) for an objective, "
+                "and model.subject_to(e) for a 0/1 expression that must be 1"
+            )
+        return self.subject_to(constraint, name=name)
 
     def copy(self) -> Self:
         """A model that can be changed on its own, with the same variables."""
@@ -73,6 +155,19 @@ class Statement:
         return other
 
     __copy__ = copy
+
+    def plain(self) -> Self:
+        """The same with hard constraints only: the cost of the soft ones is part of the first goal."""
+        broken_at_a_cost = self._soft()
+        if not broken_at_a_cost:
+            return self
+        other, cost = self.copy(), soft.penalty(broken_at_a_cost)
+        other._constraints = [constraint for constraint in self._constraints if constraint.weight is None]
+        if self._objective is None:
+            other._sense, other._objective = "minimize", cost
+        else:
+            other._objective = self._objective + (cost if self._sense == "minimize" else -cost)
+        return other._changed()
 
     def evaluate(self, assignment: Any) -> Verdict:
         """Check ``{variable or name: values}``; the answer has `objective`, `feasible` and `violations`."""
@@ -85,86 +180,94 @@ class Statement:
             raise ModelError(
                 f"no value is given for {checker.circuit.variables[at].entry_name(position)}{more}"
             )
-        return checker.verdict(entries)
+        verdict = checker.verdict(entries)
+        if not self._soft():
+            return verdict
+        breaches = soft.breach_finder(self._soft())(checker.solution(entries))
+        return replace(verdict, violations=verdict.violations + breaches)
 
     def _aim(self, sense: Sense, objective: Any) -> Self:
-        if isinstance(objective, Constraint):
-            raise ModelError(f"{sense} takes an expression, but got a constraint; pass that to subject_to")
-        expression = as_expression(objective)
-        if expression.size != 1:
-            raise ModelError(f"the objective must be a scalar, but has shape {expression.shape}; add .sum()")
-        self.sense, self.objective = sense, expression.reshape(()) if expression.shape else expression
+        self._objective, self._sense, self._later = _scalar(objective, sense), sense, ()
+        return self._changed()
+
+    def _then(self, sense: Sense, objective: Any) -> Self:
+        if self._objective is None:
+            raise ModelError(f"then_{sense} ranks a goal after another; begin with minimize or maximize")
+        self._later += (Aim(sense, _scalar(objective, f"then_{sense}")),)
         return self._changed()
 
     def _changed(self) -> Self:
         vars(self).pop("variables", None)
         return self
 
+    def _soft(self) -> list[Constraint]:
+        return [constraint for constraint in self._constraints if constraint.weight is not None]
+
     def _checker(self) -> Checker:
-        return Checker(as_expression(0) if self.objective is None else self.objective, self._constraints)
+        plain = self.plain()
+        # Rows that hold wherever the later goals are defined, and bring in their variables.
+        later = [Constraint(0 * aim.objective, "<=", f"goal {at}") for at, aim in enumerate(self._later, 2)]
+        objective = as_expression(0) if plain._objective is None else plain._objective
+        return Checker(objective, plain._constraints + later)
 
     def _roots(self) -> list[Expression]:
-        bodies = [constraint.body for constraint in self._constraints]
-        return bodies if self.objective is None else [*bodies, self.objective]
+        """The bodies of the constraints, and then the goals."""
+        return [constraint.body for constraint in self._constraints] + [aim.objective for aim in self.goals]
 
     def __getstate__(self) -> dict[str, Any]:
         """One graph for the whole model, so that what its parts share stays shared."""
-        headings = [(constraint.sense, constraint.name) for constraint in self._constraints]
-        return vars(self.copy()._changed()) | {
+        state = vars(self.copy()._changed())
+        del state["_objective"]
+        return state | {
+            "sense": self.sense,
             "objective": graph.flatten(self._roots()),
-            "_constraints": headings,
+            "_later": [aim.sense for aim in self._later],
+            "_constraints": [(c.sense, c.name, c.weight) for c in self._constraints],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"_sense": "minimize", "_later": (), "_added": len(state["_constraints"])} | state
+        roots, sense = iter(graph.rebuild(state.pop("objective"))), state.pop("sense")
         vars(self).update(state)
-        roots = graph.rebuild(state["objective"])
-        self.objective = None if self.sense is None else roots.pop()
-        self._constraints = [
-            Constraint(body, *own) for body, own in zip(roots, state["_constraints"], strict=True)
-        ]
+        self._constraints = [Constraint(next(roots), *own) for own in state["_constraints"]]
+        self._sense, self._objective = sense or self._sense, next(roots, None)
+        self._later = tuple(map(Aim, state["_later"], roots))
 
 
-def _collect(item: Any) -> Iterator[Constraint | Expression | bool]:
-    if isinstance(item, Constraint | Expression):
-        yield item
-    elif isinstance(item, bool | np.bool_):
-        yield bool(item)
-    elif is_instance(item, "sympy", "Basic"):
-        from discopt.expressions.sympy_in import constraints_from_sympy
-
-        yield from constraints_from_sympy(item)
-    elif isinstance(item, Iterable) and not isinstance(item, str | bytes):
-        for part in item.values() if isinstance(item, Mapping) else item:
-            yield from _collect(part)
-    else:
+def _scalar(objective: Any, method: str) -> Expression:
+    if isinstance(objective, Constraint):
         raise ModelError(
-            f'subject_to takes comparisons such as w @ x <= 10, not {item!r:.60}; name them with name="..."'
+            f"{method} takes an expression, but got a constraint; pass that to subject_to, "
+            "or count where it holds with .sum()"
         )
-
-
-def _as_constraint(item: Constraint | Expression | bool) -> Constraint:
-    if isinstance(item, Constraint):
-        return item.closed()
-    try:
-        return as_boolean(item) >= 1
-    except ModelError:
+    if callable(objective) and not hasattr(objective, "free_symbols"):
         raise ModelError(
-            "subject_to got an expression that is neither a comparison nor always 0 or 1; "
-            "compare it with <=, >= or =="
-        ) from None
+            f"{method} takes an expression, not a function. Call it on the variables, as in {method}(f(x)); "
+            f"if it cannot take them, write {method}(discopt.blackbox(f, x)), or for torch discopt.function"
+        )
+    expression = as_expression(objective)
+    if expression.size != 1:
+        raise ModelError(
+            f"the objective must be a scalar, but has shape {expression.shape}; add .sum(), "
+            "or rank several goals with then_minimize and then_maximize"
+        )
+    return expression.reshape(()) if expression.shape else expression
 
 
-def _names(constraints: list[Constraint], name: Any, before: int) -> Sequence[str | Sequence[str]]:
-    if name is None:
-        return [constraint.name or f"c{at}" for at, constraint in enumerate(constraints, before)]
-    if isinstance(name, str):
-        return [name] if len(constraints) == 1 else [f"{name}[{at}]" for at in range(len(constraints))]
-    rows = sum(constraint.size for constraint in constraints)
-    each = tuple(map(str, name)) if isinstance(name, Iterable) else None
-    if each is None or len(each) != rows:
-        raise ModelError(f"name must be text, or a name for each of the {rows} rows, but is {name!r:.60}")
-    names, start = [], 0
-    for constraint in constraints:
-        names.append(each[start : start + constraint.size])
-        start += constraint.size
-    return names
+def _without(constraint: Constraint, name: str) -> Constraint | None:
+    """What is left of a constraint; the same object if the name is none of its own."""
+
+    def is_meant(own: str) -> bool:
+        return own == name or own.startswith(f"{name}[")
+
+    if isinstance(constraint.name, str):
+        if is_meant(constraint.name):
+            return None
+        if not name.startswith(f"{constraint.name}["):
+            return constraint
+    names = list(map(constraint.row_name, range(constraint.size)))
+    kept = np.flatnonzero([not is_meant(own) for own in names])
+    if len(kept) in (0, len(names)):
+        return constraint if len(kept) == len(names) else None
+    weight = None if constraint.weight is None else constraint.weight[kept]
+    return Constraint(pick(constraint.body, kept), constraint.sense, tuple(names[at] for at in kept), weight)

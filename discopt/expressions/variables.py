@@ -6,41 +6,86 @@ import math
 import operator
 import secrets
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from discopt import limits
 from discopt.errors import ModelError
-from discopt.expressions import foreign
+from discopt.expressions import deferring
 from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.constraint import Constraint
+from discopt.expressions.derived import Derived
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, distinct, entry_name, tidy
 from discopt.expressions.operands import is_data, line_up, values_of
 from discopt.numerics.rows import Array
 
 
+class _Misused(ModelError, TypeError, AttributeError):
+    """A call or an assignment that other modelling tools have."""
+
+
 class Variable(Expression):
     """Entries take the values ``lower, lower + step, ..., upper``; bounds are numbers or flat arrays."""
 
     step = 1
+    derived: Derived | None = None
+    """A file's helper variables, which follow from these entries."""
 
-    def __init__(self, name: str, shape: Any = ()) -> None:
+    def __init__(self, name: str, shape: Any = (), *more: NoReturn) -> None:
+        kind = type(self).__name__
         if not isinstance(name, str) or not name:
-            kind = type(self).__name__
             raise ModelError(f'a variable needs a name first, as in {kind}("x", 10), but got {name!r:.60}')
+        if more:
+            raise _Misused(f'the axes go in one tuple, as in {kind}("{name}", (rows, columns))')
         lengths, axes = _read_shape(name, shape)
         check_bits(math.prod(lengths), f"the variable {name}")
         super().__init__("variable", (), None, lengths, axes, True, True, 0)
         self.name = name
         self.key: Hashable = secrets.token_hex(16)
         """Its identity, which copies and pickles keep."""
-        self.lower: Any = 0
-        self.upper: Any = 1
+        self._lower: Any = 0
+        self._upper: Any = 1
+        self._entries: dict[int, Expression] = {}
         self.bare = False
         """Whether entries go by their labels alone, as the columns of a file do."""
-        foreign.make_pandas_defer()
+        deferring.make_libraries_defer()
+
+    @property
+    def lower(self) -> Any:
+        return self._lower
+
+    @lower.setter
+    def lower(self, value: Any) -> None:
+        self._move_bounds(value, None)
+
+    @property
+    def upper(self) -> Any:
+        return self._upper
+
+    @upper.setter
+    def upper(self, value: Any) -> None:
+        self._move_bounds(None, value)
+
+    def _move_bounds(self, lower: Any, upper: Any) -> None:
+        raise _Misused(
+            f"the bounds of a {type(self).__name__} are fixed. To hold {self.name} at a value, "
+            f"write subject_to({self.name} == value)"
+        )
+
+    def _refuse(self, _: Any) -> NoReturn:
+        raise _Misused(
+            "assigning this would change nothing. An Integer has the bounds `lower` and `upper`; fix a value "
+            "with subject_to(x == value), give a first guess with solve(start=...), and costs with minimize"
+        )
+
+    # What other modelling tools let one assign.
+    lb = ub = LB = UB = lowBound = upBound = lower_bound = upper_bound = property(None, _refuse)
+    start = Start = obj = Obj = fixed = property(None, _refuse)
+
+    def rely_on_bounds(self) -> None:
+        """From now on they may only be tightened."""
 
     def bounds(self) -> tuple[Array, Array]:
         """The flat lower and upper bounds."""
@@ -58,14 +103,17 @@ class Variable(Expression):
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = ("shape", "axes", "boolean", "serial")
-        return _restore, (type(self), {field: getattr(self, field) for field in fields} | vars(self))
+        state = {field: getattr(self, field) for field in fields} | vars(self) | {"_entries": {}}
+        return _restore, (type(self), state)
 
 
 def _restore(kind: type[Variable], state: dict[str, Any]) -> Variable:
     variable = kind.__new__(kind)
     Variable.__init__(variable, state["name"])
     for field, value in state.items():
-        setattr(variable, field, value)
+        setattr(variable, f"_{field}" if field in ("lower", "upper") else field, value)
+    if variable.boolean:
+        variable.rely_on_bounds()
     return variable
 
 
@@ -86,25 +134,61 @@ class Spin(Variable):
 
     step = 2
 
-    def __init__(self, name: str, shape: Any = ()) -> None:
-        super().__init__(name, shape)
-        self.lower, self.boolean = -1, False
+    def __init__(self, name: str, shape: Any = (), *more: NoReturn) -> None:
+        super().__init__(name, shape, *more)
+        self._lower, self.boolean = -1, False
 
 
 class Integer(Variable):
     """Integers from `lower` to `upper`, both included; each bound is a number or an array."""
 
+    _widest: tuple[Array, Array] | None = None
+    """The bounds that some expression was built for."""
+
     def __init__(self, name: str, shape: Any = (), lower: Any = 0, upper: Any = None) -> None:
+        if upper is None and isinstance(shape, int) and isinstance(lower, int) and lower:
+            raise ModelError(
+                f'the shape comes before the bounds. Write Integer("{name}", lower={shape}, upper={lower}) '
+                f'for one integer, or Integer("{name}", shape, lower=0, upper={lower}) for an array'
+            )
         super().__init__(name, shape)
         if upper is None:
             raise ModelError(f'an integer needs an upper bound, as in Integer("{name}", lower=0, upper=9)')
-        self.lower, self.upper = self._bound("lower", lower), self._bound("upper", upper)
-        empty = np.flatnonzero(self.lower > self.upper)
+        self._set_bounds(self._bound("lower", lower), self._bound("upper", upper))
+        self.boolean = bool((self.lower >= 0).all() and (self.upper <= 1).all())
+        if self.boolean:
+            self.rely_on_bounds()
+
+    def rely_on_bounds(self) -> None:
+        self._widest = self.bounds()
+        self._lower.flags.writeable = self._upper.flags.writeable = False
+
+    def _move_bounds(self, lower: Any, upper: Any) -> None:
+        if lower is None and upper is None:
+            raise ModelError(f"a bound of {self.name} must be a whole number, not None")
+
+        def read(side: str, value: Any) -> Array:
+            flat = isinstance(value, np.ndarray) and value.shape == (self.size,)
+            return self._bound(side, value.reshape(self.shape) if flat else value)
+
+        lower = self.lower if lower is None else read("lower", lower)
+        upper = self.upper if upper is None else read("upper", upper)
+        if self._widest is not None:
+            if (lower < self._widest[0]).any() or (upper > self._widest[1]).any():
+                raise ModelError(
+                    f"the bounds of {self.name} can only be tightened, since expressions use it as a 0/1 "
+                    "value or an index within them. Make a new Integer with the wider bounds"
+                )
+            lower.flags.writeable = upper.flags.writeable = False
+        self._set_bounds(lower, upper)
+
+    def _set_bounds(self, lower: Array, upper: Array) -> None:
+        empty = np.flatnonzero(lower > upper)
         if len(empty):
             at = int(empty[0])
-            raise ModelError(f"{self.entry_name(at)} has lower={self.lower[at]} above upper={self.upper[at]}")
-        self.boolean = bool((self.lower >= 0).all() and (self.upper <= 1).all())
-        check_bits(int(np.frexp(self.upper - self.lower)[1].sum()), f"the variable {name}")
+            raise ModelError(f"{self.entry_name(at)} has lower={lower[at]} above upper={upper[at]}")
+        check_bits(int(np.frexp(upper - lower)[1].sum()), f"the variable {self.name}")
+        self._lower, self._upper = lower, upper
 
     def _bound(self, side: str, value: Any) -> Array:
         try:
@@ -123,8 +207,8 @@ class Integer(Variable):
 class OneHot(Variable):
     """0/1 values with exactly one 1 along the last axis."""
 
-    def __init__(self, name: str, shape: Any) -> None:
-        super().__init__(name, shape)
+    def __init__(self, name: str, shape: Any, *more: NoReturn) -> None:
+        super().__init__(name, shape, *more)
         if not self.shape or not self.shape[-1]:
             raise ModelError(f'OneHot needs a last axis to choose along, as in OneHot("{name}", (jobs, 3))')
 
@@ -135,10 +219,10 @@ class OneHot(Variable):
 class Permutation(Variable):
     """An n x n array of 0/1 values with exactly one 1 in each row and column; `n` may be labels."""
 
-    def __init__(self, name: str, n: Any) -> None:
+    def __init__(self, name: str, n: Any, *more: NoReturn) -> None:
         axis = _read_axis(name, n)
         both_given = isinstance(n, tuple) and len(n) == 2 and all(map(_is_axis, n))
-        super().__init__(name, n if both_given else (axis, axis))
+        super().__init__(name, n if both_given else (axis, axis), *more)
         if self.shape[0] != self.shape[1]:
             raise ModelError(f"a Permutation is square, but {name} has shape {self.shape}; see OneHot")
 

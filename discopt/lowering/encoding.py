@@ -42,6 +42,10 @@ class Encoding:
         """From merged columns [1, *entries] to merged columns [1, *bits]."""
         return forms if self.plain else forms.times(self._substitution).merged()
 
+    def is_valid(self, bits: Array) -> bool:
+        """Whether the bits spell a value for each entry."""
+        return True
+
     def decode(self, bits: Array) -> Array:
         if self.plain:
             return np.array(bits, dtype=np.int8)

@@ -13,9 +13,9 @@ from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
 from discopt.expressions.solution import Solution, Violation
 from discopt.lowering.disguised import RowSet, linearise
-from discopt.lowering.encoding import Encoding
 from discopt.lowering.layers import LayerBuilder, split_constant
 from discopt.lowering.margins import with_margins
+from discopt.lowering.one_hot import encode
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Rows
 from discopt.program.program import Bits, Program
@@ -31,17 +31,19 @@ class Lowered:
         self.sign = sign
         """-1 if the model is maximised; the program is always minimised."""
         self.checker = checker
-        self.encoding = Encoding(checker.circuit.variables)
-        forms = Forms(checker.circuit)
-        rows = linearise(forms, checker.circuit.outputs[:-1], checker.sides)
+        circuit, sides, self.encoding = encode(checker.circuit, checker.sides)
+        forms = Forms(circuit)
+        rows = linearise(forms, circuit.outputs[:-1], sides)
         self.origin = rows.origin
-        """The model's row for each of the program's."""
-        objective = forms.of(checker.circuit.outputs[-1:]).scaled(sign)
+        """The model's row for each of the program's; those of the encoding are numbered after them."""
+        objective = forms.of(circuit.outputs[-1:]).scaled(sign)
         program = _assemble(Sums(forms, self.encoding, Rows.stack([rows.forms, objective])), rows)
         self.program = with_margins(program, forms, rows.origin)
 
     def judge(self, bits: Bits) -> int | float | None:
         """The exact objective times `sign`; None if the point is infeasible or a function undefined."""
+        if not self.encoding.is_valid(bits):
+            return None
         value = self.checker.value_if_feasible(self.encoding.decode(bits))
         return None if value is None else self.sign * value + 0
 
@@ -59,7 +61,8 @@ class Lowered:
     def row_names(self, rows: ArrayLike) -> tuple[str, ...]:
         """The user's names for rows of the program; a constraint that became several rows is named once."""
         origins = dict.fromkeys(self.origin[np.asarray(rows, dtype=np.int64)].tolist())
-        return tuple(self.checker.row_names(np.array(list(origins), dtype=np.int64)))
+        written = [row for row in origins if row < len(self.checker.sides)]
+        return tuple(self.checker.row_names(np.array(written, dtype=np.int64)))
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -89,7 +89,7 @@ def test_indentation_does_no_harm_but_a_changed_digit_does():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda d: d.update(version=2, novelty=1), "version 2.*upgrade"),
+        (lambda d: d.update(version=3, novelty=1), "version 3.*upgrade"),
         (lambda d: d.update(kind="result"), "Result.read"),
         (lambda d: d.pop("format"), "not a .discopt file"),
         (lambda d: d["content"].pop("steps"), "lacks 'steps'"),

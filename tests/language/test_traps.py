@@ -88,7 +88,7 @@ def test_a_number_on_the_left_gives_the_same_constraint(five):
         (lambda: x[0] or x[1], r"a \| b"),
         (lambda: all(x), "a & b"),
         (lambda: math.sqrt(x[0]), "discopt.sqrt"),
-        (lambda: x[x[0]], "OneHot"),
+        (lambda: a[x[0]], "discopt.take"),
         (lambda: x[3], r"shape \(3,\)"),
         (lambda: operator.setitem(x, 0, 1), "subject_to"),
         (lambda: operator.iadd(np.zeros(3), x), r"a = a \+ e"),

@@ -16,16 +16,16 @@ from discopt.expressions.coefficients import EXACT_BELOW, as_array
 from discopt.formats.text import Source, quote
 from discopt.numerics.rows import Array
 
-VERSION = 1
+VERSION = 2
 """Raised whenever an older reader would misunderstand a file. Every earlier version stays readable."""
 
 _READER_OF = {"model": "discopt.read", "result": "discopt.Result.read", "checkpoint": "solve(checkpoint=...)"}
 _CALLED = {dict: "an object", list: "a list", str: "text", int: "a whole number", bool: "true or false"}
 
 
-def dump(kind: str, content: dict[str, Any]) -> str:
-    """One field of the content to a line."""
-    head = {"format": "discopt", "version": VERSION, "kind": kind, "sha256": _checksum(content)}
+def dump(kind: str, content: dict[str, Any], version: int = 1) -> str:
+    """One field of the content to a line. `version` is the earliest that can say all of it."""
+    head = {"format": "discopt", "version": version, "kind": kind, "sha256": _checksum(content)}
     fields = ",\n".join(f"{_compact(key)}: {_compact(value)}" for key, value in content.items())
     return f'{json.dumps(head)[:-1]}, "content": {{\n{fields}\n}}}}\n'
 

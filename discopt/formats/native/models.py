@@ -16,11 +16,12 @@ from discopt.expressions.matmul import linear_map
 from discopt.expressions.operands import constant
 from discopt.expressions.operations import Stage
 from discopt.expressions.shaping import join, pick
+from discopt.expressions.statement import Statement
+from discopt.expressions.wrapped import TorchFunction
 from discopt.formats.native import document
 from discopt.formats.native.document import Field, plain_numbers
 from discopt.formats.native.records import dump_shape, dump_variable, load_shape, load_variables
 from discopt.formats.text import CannotHold, Source
-from discopt.model import Model
 from discopt.numerics.rows import Array, Rows, check_nonzeros, offsets
 
 # A step's name in files, which is fixed for good: its operation here, and its number of arguments.
@@ -36,11 +37,9 @@ _FUNCTIONS: dict[str, tuple[str, int | None]] = {
 _STEP_OF = {op: name for name, (op, _) in _FUNCTIONS.items()}
 
 
-def write(model: Model) -> str:
+def write(model: Statement) -> str:
     constraints = list(model.constraints)
-    roots = [constraint.body for constraint in constraints] + (
-        [] if model.objective is None else [model.objective]
-    )
+    roots = model._roots()
     circuit = Circuit(roots)
     outputs = np.split(circuit.outputs, offsets([root.size for root in roots])[1:])
     content: dict[str, Any] = {
@@ -52,18 +51,27 @@ def write(model: Model) -> str:
                 "sense": constraint.sense,
                 **dump_shape(constraint.body),
                 "values": values.tolist(),
+                **({} if constraint.weight is None else {"weights": plain_numbers(constraint.weight)}),
             }
             for constraint, values in zip(constraints, outputs, strict=False)
         ],
     }
-    if model.objective is not None:
-        content["objective"] = {"sense": model.sense, "value": int(outputs[len(constraints)][0])}
-    return document.dump("model", content)
+    goals = [
+        {"sense": aim.sense, "value": int(values[0])}
+        for aim, values in zip(model.goals, outputs[len(constraints) :], strict=False)
+    ]
+    if goals:
+        content["objective"] = goals[0]
+    if goals[1:]:
+        content["then"] = goals[1:]
+    newer = goals[1:] or model._soft() or any(variable.derived for variable in circuit.variables)
+    return document.dump("model", content, version=2 if newer else 1)
 
 
 def _dump_step(stage: Stage) -> dict[str, Any]:
     if stage.op == "call":
-        raise CannotHold(f"the torch function {stage.parameter.__name__}: a file holds data, never code")
+        kind = "torch function" if type(stage.parameter) is TorchFunction else "black box"
+        raise CannotHold(f"the {kind} {stage.parameter.__name__}: a file holds data, never code")
     if stage.op == "linear":
         rows = stage.parameter
         lengths, values = rows.lengths.tolist(), rows.columns.tolist()
@@ -72,9 +80,9 @@ def _dump_step(stage: Stage) -> dict[str, Any]:
     return record | ({"exponent": stage.parameter} if stage.op == "pow" else {})
 
 
-def read(source: Source) -> Model:
+def read(source: Source) -> Statement:
     content = document.load(source, "model")
-    content.only("variables", "steps", "constraints", "objective")
+    content.only("variables", "steps", "constraints", "objective", "then")
     values = _Values([constant(np.ones(1)), *load_variables(content["variables"].each())])
     for step in content["steps"].each():
         values.append(_load_step(step, values))
@@ -86,17 +94,14 @@ def read(source: Source) -> Model:
         result.whole, result.depth = bool(whole[positions].all()), int(depths[positions].max(initial=0))
         return result
 
-    model = Model()
-    if objective := content.get("objective"):
-        objective.only("sense", "value")
-        aim = (
-            model.maximize
-            if objective["sense"].choice(("minimize", "maximize")) == "maximize"
-            else model.minimize
-        )
-        aim(root(np.array(objective["value"].integer(0, last))))
+    model = Statement()
+    later = content["then"].each() if content.get("then") else []
+    for at, goal in enumerate([content["objective"], *later] if later or content.get("objective") else []):
+        goal.only("sense", "value")
+        sense = goal["sense"].choice(("minimize", "maximize"))
+        getattr(model, f"then_{sense}" if at else sense)(root(np.array(goal["value"].integer(0, last))))
     for record in content["constraints"].each():
-        record.only("name", "sense", "shape", "labels", "values")
+        record.only("name", "sense", "shape", "labels", "values", "weights")
         shape, axes = load_shape(record)
         body = root(record["values"].integers(0, last, math.prod(shape)).reshape(shape), axes)
         name = (
@@ -104,7 +109,11 @@ def read(source: Source) -> Model:
             if isinstance(record["name"].value, str)
             else record["name"].listed(body.size, str)
         )
-        model.subject_to(Constraint(body, record["sense"].choice(("<=", ">=", "==")), name))
+        weights = record.get("weights")
+        model.subject_to(
+            Constraint(body, record["sense"].choice(("<=", ">=", "==")), name),
+            weight=None if weights is None else weights.coefficients(body.size).reshape(shape),
+        )
     return model
 
 

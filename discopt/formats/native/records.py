@@ -13,6 +13,7 @@ from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, Shape, tidy
 from discopt.expressions.variables import Binary, Integer, OneHot, Permutation, Spin, Variable, check_bits
+from discopt.formats.native.derived_record import dump_derived, load_derived
 from discopt.formats.native.document import Field
 
 _KINDS = {"integer": Integer, "spin": Spin, "one_hot": OneHot, "permutation": Permutation, "binary": Binary}
@@ -42,6 +43,8 @@ def dump_variable(variable: Variable) -> dict[str, Any]:
     record = {"name": variable.name, "kind": kind, **dump_shape(variable)}
     for side, bound in zip(("lower", "upper"), variable.bounds(), strict=True) if kind == "integer" else ():
         record[side] = int(bound[0]) if len(bound) and (bound == bound[0]).all() else bound.tolist()
+    if variable.derived:
+        record["derived"] = dump_derived(variable.derived)
     return record | ({"bare": True} if variable.bare else {})
 
 
@@ -56,7 +59,7 @@ def load_variables(records: list[Field], *more_fields: str) -> list[Variable]:
 def _load_variable(record: Field, shape: Shape, axes: Axes, more_fields: tuple[str, ...]) -> Variable:
     kind, name = record["kind"].choice(_KINDS), record["name"].typed(str)
     sides = ("lower", "upper") if kind == "integer" else ()
-    record.only("name", "kind", "shape", "labels", "bare", *sides, *more_fields)
+    record.only("name", "kind", "shape", "labels", "bare", "derived", *sides, *more_fields)
     if kind == "permutation" and len(shape) != 2:
         raise record.error("must have two axes")
     bounds = [
@@ -73,6 +76,8 @@ def _load_variable(record: Field, shape: Shape, axes: Axes, more_fields: tuple[s
         if len(shape) != 1 or axes is None:
             raise bare.error("needs one labelled axis")
         variable.bare = True
+    if derived := record.get("derived"):
+        variable.derived = load_derived(derived, variable.size)
     return variable
 
 
