@@ -14,6 +14,7 @@ _HOMES = {
     "expressions.variables": "Binary Integer OneHot Permutation Spin",
     "expressions.expression": "Expression",
     "expressions.constraint": "Constraint",
+    "expressions.blackbox": "blackbox",
     "expressions.choices": "all_different take",
     "expressions.functions": "abs concatenate cos exp function implies log maximum minimum prod sin "
     "sqrt stack sum tanh where",
@@ -60,6 +61,7 @@ __all__ = [
     "Status",
     "abs",
     "all_different",
+    "blackbox",
     "concatenate",
     "cos",
     "exp",
@@ -93,6 +95,7 @@ if _TYPE_CHECKING:  # The same names, for editors and type checkers.
         NoSolutionError,
         SettingsError,
     )
+    from discopt.expressions.blackbox import blackbox
     from discopt.expressions.choices import all_different, take
     from discopt.expressions.constraint import Constraint
     from discopt.expressions.expression import Expression
