@@ -13,7 +13,7 @@ from discopt.search.finding import Finding
 from discopt.search.operator import Bid, Operator
 from discopt.search.situation import Situation
 
-_HEAD_START = 5e-8  # Seconds for each nonzero: about what the population takes to load a program.
+_HEAD_START = 5e-7  # Seconds for each nonzero: about what the first turns of the population take.
 _MOST_REFUSALS = 20  # In a row. Then the program says more than the operator has understood of it.
 
 
