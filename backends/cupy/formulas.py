@@ -1,4 +1,4 @@
-"""Printing a network's formulas, which SymPy has differentiated and reduced to tapes, as CUDA C."""
+"""Printing a network's formulas, from their tapes, as CUDA C."""
 
 from __future__ import annotations
 

@@ -6,6 +6,7 @@ the same points, until no rule applies.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from discopt.expressions.operations import LARGEST_TERM, Stage
 from discopt.numerics.rounding import is_whole
 from discopt.numerics.rows import Array, Rows
 
+_LEAST_ROOM, _GROWTH = 200_000, 16  # Entries that new rows may hold: so many, and so many times the model's.
 _LARGEST_BIG_M = 2.0**40  # Leaves float64 room to add up a row of such integers exactly.
 
 
@@ -45,16 +47,32 @@ class _Replacement(NamedTuple):
     equal: bool = False
 
 
-def linearise(forms: Forms, slots: Array, sides: Array) -> RowSet:
-    """The rows of a program, from the slots and sides of the model's."""
+def linearise(forms: Forms, slots: Array, sides: Array, thrifty: bool = False) -> RowSet:
+    """The rows of a program, from the slots and sides of the model's.
+
+    A nest of maxima gives a row for each path through it. If `thrifty`, it does so only while they are few.
+    """
     rows = RowSet(forms.of(slots), sides, forms.circuit.ranges.tolerance(slots), np.arange(len(slots)))
     if not (rows.forms.columns >= forms.circuit.inputs).any():
         return rows
-    finished = []
+    room = _LEAST_ROOM + _GROWTH * sum(stage.arguments.size for stage in forms.circuit.stages)
+    found = _replace_all(forms, rows, room if thrifty else math.inf, True)
+    found = found or _replace_all(forms, rows, math.inf, False)
+    assert found is not None
+    return found
+
+
+def _replace_all(forms: Forms, rows: RowSet, room: float, shared: bool) -> RowSet | None:
+    """`None` if that takes more entries than there is `room` for. `shared` lets many rows open one nest."""
+    finished, opened = [], np.zeros(forms.circuit.size, dtype=np.int64)
     while len(rows.sides):
         rows = _split_equalities(forms, rows)
         rest, functions = forms.split(rows.forms.scaled(rows.sides))
         candidates = np.flatnonzero((functions.lengths == 1) & (rows.sides != 0))
+        if not shared:
+            slots = functions.columns[functions.indptr[candidates]]
+            np.add.at(opened, slots, 1)
+            candidates = candidates[opened[slots] == 1]
         slots, weights = (part[functions.indptr[candidates]] for part in (functions.columns, functions.data))
         stages = forms.circuit.stage_of[slots]
         kept, fresh = np.ones(len(rows.sides), dtype=bool), [rows.take(candidates[:0])]
@@ -62,6 +80,8 @@ def linearise(forms: Forms, slots: Array, sides: Array) -> RowSet:
             chosen = np.flatnonzero(stages == stage)
             given = rest.take(candidates[chosen]), slots[chosen], weights[chosen]
             for places, new, tolerance, equal in _replace(forms, forms.circuit.stages[stage], *given):
+                if (room := room - len(new.data)) < 0:
+                    return None
                 old = candidates[chosen[places]]
                 kept[old] = False
                 sides = np.full(len(old), 0 if equal else 1, dtype=np.int8)

@@ -15,11 +15,13 @@ from discopt.lowering.factoring import keep_factored
 from discopt.lowering.fusion import ARGUMENT, Fuser, Tree, is_product
 from discopt.lowering.products import Terms, expand, worth_expanding
 from discopt.lowering.sums import Sums
+from discopt.lowering.templates import template
 from discopt.numerics.rows import Array, Rows
 from discopt.numerics.twins import first_twins
 from discopt.program.network import Layer, Network, Wrapped
 from discopt.program.pieces import Kind, piece
 
+_MOST_DIGITS = 12  # The products of longer integers' bits are beyond float32, and no single flip mends them.
 _DIRECT = {"max": Kind.MAX, "abs": Kind.ABS, "mul": Kind.GATE, "where": Kind.WHERE}
 _PLAIN: dict[Tree, Kind] = {
     ("abs", None, ARGUMENT): Kind.ABS,
@@ -91,6 +93,11 @@ class LayerBuilder:
         factors = self.sums.encoding.in_bits(self.forms.of(slots))
         left, right = inverse.reshape(2, -1)
         cheap = worth_expanding(factors, left, right, terms.targets[linear] == self.sums.objective)
+        if not self.sums.encoding.plain:
+            wide = (
+                factors.totals(np.append(0, self.sums.encoding.digits)[factors.columns] >= _MOST_DIGITS) > 0
+            )
+            cheap &= ~(wide[left] & wide[right])
         targets, _, weights = terms.take(linear[cheap])
         if len(targets):
             self.sums.add_products(expand(factors, left[cheap], right[cheap], targets, weights))
@@ -230,6 +237,4 @@ def _layer(batches: list[_Batch], number: Array, sums: int) -> Layer:
         return Layer(piece(*tree[1]), arguments, matrix)
     if tree[0] == "call":
         return Layer(Wrapped(tree[1], tree[1].shape, tree[1].on_host), arguments, matrix)
-    from discopt.lowering.templates import template
-
     return Layer(template(tree, lenient), arguments, matrix)

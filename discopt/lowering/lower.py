@@ -33,7 +33,7 @@ class Lowered:
         self.checker = checker
         circuit, sides, self.encoding = encode(checker.circuit, checker.sides)
         forms = Forms(circuit)
-        rows = linearise(forms, circuit.outputs[:-1], sides)
+        rows = linearise(forms, circuit.outputs[:-1], sides, thrifty=True)
         self.origin = rows.origin
         """The model's row for each of the program's; those of the encoding are numbered after them."""
         objective = forms.of(circuit.outputs[-1:]).scaled(sign)

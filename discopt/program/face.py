@@ -68,10 +68,17 @@ class Face:
 
 def find_face(program: Program, linear: bool = False) -> Face | None:
     """`None` if some function has no linear form. With `linear`, products become columns too."""
-    if program.network is None and not (linear and program.quadratic.nnz):
+    if program.network is None and not (program.quadratic.nnz and (linear or _has_gates(program))):
         return _own_face(program)
     found = rewrite(program, keep_products=not linear)
     return None if found is None else _rewritten_face(found, None if linear else program.quadratic)
+
+
+def _has_gates(program: Program) -> bool:
+    """Whether the objective has a bit times an integer."""
+    return program.digits is not None and len(Integers.of(program, True).first) < len(
+        Integers.of(program).first
+    )
 
 
 def _own_face(program: Program) -> Face:
@@ -115,7 +122,10 @@ def _rewritten_face(found: Rewritten, products: sparse.csr_array | None) -> Face
     flat = found.over(images, len(kept), columns.integral[kept])
     quadratic = flat.quadratic
     if products is not None and products.nnz:
-        pairs, place = products.tocoo(), kept.searchsorted(1 + integers.owner)
+        pairs, place = products.tocoo(copy=True), kept.searchsorted(1 + integers.owner)
+        wide = (integers.high > 1)[integers.owner]
+        pairs.data = pairs.data * ~(wide[pairs.row] | wide[pairs.col])
+        pairs.eliminate_zeros()
         quadratic = sparse.csr_array(
             (pairs.data, (place[pairs.row], place[pairs.col])), shape=quadratic.shape
         )

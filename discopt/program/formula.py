@@ -1,8 +1,8 @@
-"""`Formula`: a SymPy template, with its derivatives, printed to tapes that every backend can run."""
+"""`Formula`: a template as a SymPy formula, and as tapes that every backend can run."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from discopt.program.intervals import INTERVAL_RULES
 from discopt.program.program import Floats
+from discopt.program.slopes import with_slopes
 from discopt.program.tape import Tape, array_rules
 
 _NUMPY_RULES = array_rules(np)
@@ -47,16 +48,7 @@ class Formula:
     @cached_property
     def gradient_tape(self) -> Tape:
         """Its outputs are the value, then the derivative by each symbol, which may be NaN on its own."""
-        import sympy
-
-        from discopt.program.tape_printer import TapePrinter
-
-        printer = TapePrinter(self.symbols)
-        value = printer.slot(self.expression)
-        shared, slopes = sympy.cse(list(self.gradient), sympy.numbered_symbols(cls=sympy.Dummy, real=True))
-        for symbol, expression in shared:
-            printer.define(symbol, expression)
-        return printer.tape([value, *map(printer.slot, slopes)])
+        return with_slopes(self.tape)
 
     def evaluate(self, arguments: ArrayLike) -> Floats:
         """[arity, ...] -> [...], NaN where undefined or not finite."""
@@ -85,3 +77,20 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"Formula({self.expression}, {self.symbols})"
+
+
+class Written(Formula):
+    """A formula whose tape was written directly. SymPy is loaded only if its `expression` is read."""
+
+    def __init__(self, tape: Tape, spell: Callable[[Sequence[Any]], Any]) -> None:
+        self.tape, self._spell = tape, spell
+
+    @cached_property
+    def symbols(self) -> tuple[Any, ...]:  # type: ignore[override]
+        import sympy
+
+        return tuple(sympy.Symbol(f"u{at}", real=True) for at in range(self.tape.arity))
+
+    @cached_property
+    def expression(self) -> Any:
+        return self._spell(self.symbols)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.numerics.csr import per_row
+from discopt.program.program import Bits, Floats, Indices, Mask, Program
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,15 +21,20 @@ class Integers:
     """[bits] 1, 2, 4, ... and a last one that is at most the next power of two."""
 
     @classmethod
-    def of(cls, program: Program) -> Integers:
-        """A run of bits ends where one is missing. Bits in products stay bits."""
+    def of(cls, program: Program, gated: bool = False) -> Integers:
+        """A run of bits ends where one is missing. Bits in products stay bits.
+
+        With `gated`, an integer stays whole if only plain bits multiply it.
+        """
         size = program.size
         if program.digits is None or not size:
             return cls(np.arange(size), np.arange(size), np.ones(size, dtype=np.int64))
         owner, weight = program.digits
-        alone = np.diff(program.quadratic.indptr) > 0
+        splits = program.digits.shared if gated else np.ones(size, dtype=bool)
+        alone = per_row(np.logical_or, splits[program.quadratic.indices], program.quadratic.indptr)
         if program.network is not None:
-            alone[program.network.pairs.first] = alone[program.network.pairs.second] = True
+            _, one, other, _ = program.network.pairs
+            alone[one[splits[other]]] = alone[other[splits[one]]] = True
         joined = np.append(False, (owner[1:] == owner[:-1]) & ~alone[1:] & ~alone[:-1])
         doubled = joined & (weight == 2 * np.roll(weight, 1))
         unit = np.roll(weight[np.flatnonzero(~doubled)[np.cumsum(~doubled) - 1]], 1)
@@ -40,6 +46,11 @@ class Integers:
     @property
     def high(self) -> Floats:
         return self.values(np.ones(len(self.owner), dtype=np.uint8))
+
+    @property
+    def leads(self) -> Mask:
+        """[bits] the first of an integer's."""
+        return np.diff(self.owner, prepend=-1) > 0
 
     def values(self, bits: Bits) -> Floats:
         return np.bincount(self.owner, self.weight * bits, len(self.first)).astype(np.float64)

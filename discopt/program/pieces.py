@@ -1,13 +1,14 @@
-"""`Piece`: a maximum, a comparison or the like as a template that is written without SymPy."""
+"""`Piece`: a maximum, a comparison or the like, which has a linear form as well as a tape."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import Enum
-from functools import cache, cached_property
+from functools import cache, partial
 from typing import Any
 
-from discopt.program.formula import Formula
-from discopt.program.tape import Op, Tape, TapeWriter
+from discopt.program.formula import Written
+from discopt.program.tape import Op, TapeWriter
 
 
 class Kind(Enum):
@@ -25,7 +26,7 @@ class Kind(Enum):
 _ARITY = {Kind.GATE: 2, Kind.PRODUCT: 2, Kind.WHERE: 3}
 
 
-class Piece(Formula):
+class Piece(Written):
     """A comparison is flat, so its `gradient_tape` holds the slope of the chord to where it changes.
 
     >>> piece(Kind.MAX, 3).evaluate([[1, 5], [4, 2], [3, 3]]).tolist()
@@ -33,37 +34,12 @@ class Piece(Formula):
     """
 
     def __init__(self, kind: Kind, arity: int) -> None:
-        self.kind = kind
         writer = TapeWriter(arity)
         value = _value(writer, kind)
-        self.tape = writer.tape([value])
-        self._gradient_tape = writer.tape([value, *_slopes(writer, kind, value)])
-
-    @cached_property
-    def gradient_tape(self) -> Tape:
-        return self._gradient_tape
-
-    @cached_property
-    def symbols(self) -> tuple[Any, ...]:  # type: ignore[override]
-        import sympy
-
-        return tuple(sympy.Symbol(f"u{at}", real=True) for at in range(self.tape.arity))
-
-    @cached_property
-    def expression(self) -> Any:
-        import sympy
-
-        u, *others = self.symbols
-        match self.kind:
-            case Kind.HINGE | Kind.MAX:
-                return sympy.Max(u, *others or [0], evaluate=False)
-            case Kind.ABS:
-                return sympy.Abs(u)
-            case Kind.STEP | Kind.ZERO:
-                return sympy.Piecewise((1, u <= 0 if self.kind is Kind.STEP else sympy.Eq(u, 0)), (0, True))
-            case Kind.WHERE:
-                return sympy.Piecewise((others[0], sympy.Ne(u, 0)), (others[1], True))
-        return u * self.symbols[-1]
+        super().__init__(writer.tape([value]), partial(_spell, kind))
+        self.kind = kind
+        if slopes := _own_slopes(writer, kind, value):
+            self.gradient_tape = writer.tape([value, *slopes])
 
     def __repr__(self) -> str:
         return f"piece({self.kind}, {self.tape.arity})"
@@ -99,14 +75,10 @@ def _value(writer: TapeWriter, kind: Kind) -> int:
     return writer.step(Op.MULTIPLY, 0, 1)
 
 
-def _slopes(writer: TapeWriter, kind: Kind, value: int) -> list[int]:
-    """Arguments that tie for a maximum share its slope."""
+def _own_slopes(writer: TapeWriter, kind: Kind, value: int) -> list[int]:
+    """Where they are not those of the tape. Arguments that tie for a maximum share its slope."""
     step, constant = writer.step, writer.constant
     match kind:
-        case Kind.HINGE:
-            return [writer.heaviside(0)]
-        case Kind.ABS:
-            return [writer.sign(0)]
         case Kind.MAX:
             ties = [step(Op.EQUAL, at, value) for at in range(writer.arity)]
             share = step(Op.DIVIDE, constant(1.0), writer.fold(Op.ADD, ties))
@@ -118,6 +90,20 @@ def _slopes(writer: TapeWriter, kind: Kind, value: int) -> list[int]:
             return [step(Op.DIVIDE, step(Op.SUBTRACT, constant(0.0), 0), square)]
         case Kind.WHERE:
             return [step(Op.SUBTRACT, 1, 2), 0, writer.negation(0)]
-        case Kind.SQUARE:
-            return [step(Op.ADD, 0, 0)]
-    return [1, 0]
+    return []
+
+
+def _spell(kind: Kind, symbols: Sequence[Any]) -> Any:
+    import sympy
+
+    u, *others = symbols
+    match kind:
+        case Kind.HINGE | Kind.MAX:
+            return sympy.Max(u, *others or [0], evaluate=False)
+        case Kind.ABS:
+            return sympy.Abs(u)
+        case Kind.STEP | Kind.ZERO:
+            return sympy.Piecewise((1, u <= 0 if kind is Kind.STEP else sympy.Eq(u, 0)), (0, True))
+        case Kind.WHERE:
+            return sympy.Piecewise((others[0], sympy.Ne(u, 0)), (others[1], True))
+    return u * symbols[-1]

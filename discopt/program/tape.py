@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 
 from discopt.program.program import Floats
 
+_LARGEST_UNROLLED_POWER = 2**16  # Sixteen squarings cost about as much as one general power.
+
 
 class Op(IntEnum):
     """What one step computes from the slots a, b and c.
@@ -88,6 +90,33 @@ class TapeWriter:
 
     def fold(self, op: Op, slots: Iterable[int]) -> int:
         return reduce(lambda a, b: self.step(op, a, b), slots)
+
+    def quotient(self, above: Sequence[int], below: Sequence[int]) -> int:
+        """One true division of two products, so that 49 / 49 is exactly 1."""
+        numerator = self.fold(Op.MULTIPLY, above or [self.constant(1.0)])
+        return self.step(Op.DIVIDE, numerator, self.fold(Op.MULTIPLY, below)) if below else numerator
+
+    def power(self, slot: int, exponent: float) -> int:
+        if exponent < 0:
+            return self.quotient([], [self.power(slot, -exponent)])
+        if not 0 < exponent <= _LARGEST_UNROLLED_POWER or 2 * exponent % 1:
+            return self.step(Op.POWER, slot, self.constant(float(exponent)))
+        whole, half = divmod(int(2 * exponent), 2)
+        factors = [self.step(Op.SQRT, slot)] if half else []
+        while whole:
+            if whole & 1:
+                factors.append(slot)
+            whole >>= 1
+            if whole:
+                slot = self.step(Op.SQUARE, slot)
+        return self.fold(Op.MULTIPLY, factors)
+
+    def relation(self, sign: str, left: int, right: int) -> int:
+        if sign == "!=":
+            return self.negation(self.step(Op.EQUAL, left, right))
+        if sign.startswith(">"):
+            sign, left, right = sign.replace(">", "<"), right, left
+        return self.step({"<": Op.LESS, "<=": Op.LESS_EQUAL, "==": Op.EQUAL}[sign], left, right)
 
     def negation(self, slot: int) -> int:
         return self.step(Op.SUBTRACT, self.constant(1.0), slot)

@@ -21,8 +21,6 @@ _UNARY = {
     sympy.Abs: Op.ABS,
 }
 _FOLDED = {sympy.Add: Op.ADD, sympy.Max: Op.MAX, sympy.Min: Op.MIN, sympy.Or: Op.MAX, sympy.And: Op.MIN}
-_RELATIONS = {"<": Op.LESS, "<=": Op.LESS_EQUAL, "==": Op.EQUAL}
-_LARGEST_UNROLLED_POWER = 2**16  # Sixteen squarings cost about as much as one general power.
 
 
 class _RealAbs(sympy.Function):
@@ -45,10 +43,6 @@ class TapePrinter(TapeWriter):
         super().__init__(len(symbols))
         self._slots: dict[Any, int] = {symbol: slot for slot, symbol in enumerate(symbols)}
 
-    def define(self, symbol: Any, expression: Any) -> None:
-        """Let `symbol` stand for `expression` from here on."""
-        self._slots[symbol] = self.slot(expression)
-
     def slot(self, expression: Any) -> int:
         """The slot that holds the value of `expression`."""
         if expression not in self._slots:
@@ -68,9 +62,9 @@ class TapePrinter(TapeWriter):
         if kind is sympy.Mul:
             return self._product(parts)
         if kind is sympy.Pow:
-            return self._product([node]) if _is_reciprocal(node) else self._power(*parts)
+            return self._power(*parts)
         if node.is_Relational:
-            return self._relation(node.rel_op, *map(self.slot, parts))
+            return self.relation(node.rel_op, *map(self.slot, parts))
         if kind is sympy.Piecewise:
             return self._piecewise(parts)
         return self._derived(node)
@@ -83,7 +77,7 @@ class TapePrinter(TapeWriter):
         if kind is sympy.ITE:
             return self.step(Op.SELECT, *map(self.slot, parts))
         if kind is sympy.Xor:
-            return reduce(lambda a, b: self._relation("!=", a, b), map(self.slot, parts))
+            return reduce(lambda a, b: self.relation("!=", a, b), map(self.slot, parts))
         if kind in (sympy.re, sympy.UnevaluatedExpr):
             return self.slot(parts[0])
         if kind in (sympy.sign, sympy.Heaviside):
@@ -95,33 +89,14 @@ class TapePrinter(TapeWriter):
         )
 
     def _product(self, factors: Sequence[Any]) -> int:
-        """One true division, so that 49 / 49 is exactly 1."""
         above = [self.slot(factor) for factor in factors if not _is_reciprocal(factor)]
         below = [self._power(factor.base, -factor.exp) for factor in factors if _is_reciprocal(factor)]
-        numerator = self.fold(Op.MULTIPLY, above or [self.constant(1.0)])
-        return self.step(Op.DIVIDE, numerator, self.fold(Op.MULTIPLY, below)) if below else numerator
+        return self.quotient(above, below)
 
     def _power(self, base: Any, exponent: Any) -> int:
-        slot = self.slot(base)
-        halves = 2 * float(exponent) if exponent.is_Number else math.nan
-        if not (0 < halves <= 2 * _LARGEST_UNROLLED_POWER and halves.is_integer()):
-            return self.step(Op.POWER, slot, self.slot(exponent))
-        whole, half = divmod(int(halves), 2)
-        factors = [self.step(Op.SQRT, slot)] if half else []
-        while whole:
-            if whole & 1:
-                factors.append(slot)
-            whole >>= 1
-            if whole:
-                slot = self.step(Op.SQUARE, slot)
-        return self.fold(Op.MULTIPLY, factors)
-
-    def _relation(self, sign: str, left: int, right: int) -> int:
-        if sign == "!=":
-            return self.negation(self.step(Op.EQUAL, left, right))
-        if sign.startswith(">"):
-            sign, left, right = sign.replace(">", "<"), right, left
-        return self.step(_RELATIONS[sign], left, right)
+        if exponent.is_Number:
+            return self.power(self.slot(base), float(exponent))
+        return self.step(Op.POWER, self.slot(base), self.slot(exponent))
 
     def _piecewise(self, branches: Sequence[Any]) -> int:
         if not branches:

@@ -2,6 +2,9 @@
 
 import functools
 import operator
+import pickle
+import subprocess
+import sys
 import tracemalloc
 
 import numpy as np
@@ -12,6 +15,9 @@ from scipy import sparse
 import discopt
 from discopt import Binary, Integer, Model, ModelError, OneHot, Permutation, Spin, implies, maximum, where
 from discopt.lowering.lower import lower
+from discopt.program.face import find_face
+from discopt.program.formula import Formula
+from discopt.program.tape import array_rules
 from tests.language.helpers import all_bits, checked_program, feasible_set, points_where, templates
 
 x = Binary("x", 5)
@@ -269,3 +275,49 @@ def test_torch_functions_in_objectives_and_rows():
 def test_bad_torch_functions_are_refused(function, problem):
     with pytest.raises(ModelError, match=problem):
         discopt.function(function, x)
+
+
+def test_a_nest_of_maxima_lowers_in_proportion_to_its_size():
+    jobs, machines = 14, 10
+    table = np.random.default_rng(0).integers(1, 99, (jobs, machines))
+
+    def makespan(times, larger):
+        done = [0] * (machines + 1)
+        for i, j in np.ndindex(jobs, machines):
+            done[j + 1] = times[i, j] + larger(done[j], done[j + 1]) if i or j else times[0, 0]
+        return done[-1]
+
+    limit = makespan(table, max)
+    program = lower(Model().subject_to(makespan(Permutation("q", jobs) @ table, maximum) <= limit)).program
+    assert program.nonzeros < 20 * jobs * table.size and find_face(program).nonzeros < 20 * jobs * table.size
+    orders = [np.arange(jobs), *(np.random.default_rng(seed).permutation(jobs) for seed in range(20))]
+    violations = program.evaluate(np.array([np.eye(jobs)[order].ravel() for order in orders])).violations
+    assert (violations == 0).tolist() == [makespan(table[order], max) <= limit for order in orders]
+
+
+@pytest.mark.parametrize(
+    "objective",
+    [
+        a @ x / discopt.sqrt(x @ A @ x + 1),
+        discopt.tanh(discopt.sin(a @ x) ** 3 + x[0]) / (2 + discopt.cos(total)) ** 1.7,
+        where(x[0], discopt.log(x).sum() + (1 / x).sum(), abs(discopt.exp(x[1]) - 2)),
+        (1 + total) ** (a @ x / 9),
+        (A @ x).max() * x[0] + abs(a @ x - 2),
+    ],
+)
+def test_tapes_agree_with_the_formulas_that_sympy_gets(objective):
+    for layer in lower(Model().minimize(objective)).program.network.layers:
+        template = pickle.loads(pickle.dumps(layer.template))
+        points = np.random.default_rng(0).uniform(0.1, 1, (template.tape.arity, 5))
+        spelt = [Formula(part, template.symbols) for part in (template.expression, *template.gradient)]
+        written = np.broadcast_arrays(*template.gradient_tape.run(points, array_rules(np)))
+        np.testing.assert_allclose(written, [part.evaluate(points) for part in spelt], rtol=1e-9, atol=1e-12)
+
+
+def test_lowering_needs_no_sympy():
+    script = (
+        "import sys, discopt as d; from discopt.lowering.lower import lower; k = d.Integer('k', 9, upper=9)\n"
+        "network = lower(d.Model().minimize(k.max() + (k == 2).sum() + d.log(1 + k).sum())).program.network\n"
+        "assert [layer.template.gradient_tape for layer in network.layers] and 'sympy' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)

@@ -43,6 +43,7 @@ def random_model(seed):
             lambda: abs(inner()),
             lambda: inner() - 2 * inner(),
             lambda: truth(depth - 1) * inner(),
+            lambda: x[0] * (small(2) @ k + x[1]),
             lambda: where(truth(depth - 1), inner(), inner()),
             lambda: small(4) @ (k[0] == np.arange(-1, 3)),
         )
@@ -143,6 +144,16 @@ def test_products_stay_unless_a_linear_face_is_asked_for():
     x = Binary("x", 3)
     program = lower(Model().minimize(5 * x[0] * x[2] + abs([1, 2, -4] @ x))).program
     assert find_face(program).quadratic[0, 2] == 5 and find_face(program, linear=True).quadratic.nnz == 0
+
+
+@pytest.mark.parametrize("linear", [False, True])
+def test_a_bit_times_an_integer_keeps_the_integer_whole(linear):
+    x, k = Binary("x", 2), Integer("k", lower=2, upper=11)
+    program = lower(Model().minimize(3 * x[0] * k - 7 * x[0] * x[1] - k * x[1])).program
+    face, points = find_face(program, linear), all_bits(program.size)
+    assert sorted(face.high[~face.auxiliary]) == [1, 1, 9]
+    values = [face.offset + (face.cost + face.quadratic @ z / 2) @ z for z in map(face.lift, points)]
+    assert values == program.evaluate(points).values.tolist()
 
 
 def test_a_smooth_function_has_no_face():

@@ -94,9 +94,10 @@ def pair(layout: Layout, point: Point, walk: Walk, near: Neighbourhood) -> int:
 
 @inlined
 def count_on(point: Point, walk: Walk, digits: Array) -> int:
-    """Add or subtract 1, which single flips cannot do between 0111 and 1000."""
+    """Add or subtract 1, or half the time a power of 2: single flips cannot go from 0111 to 1000."""
     count, carry, downwards = np.int64(0), np.int64(EVERY_LANE), mask_bits(draw(walk) < 0.5)
-    for digit in digits[:LONGEST_MOVE]:
+    lowest = max(0, _between(-len(digits), len(digits), lane(draw(walk), 0)))
+    for digit in digits[lowest:LONGEST_MOVE]:
         count = _append(walk, count, digit, carry)
         carry &= point.bits[digit] ^ downwards
     return count

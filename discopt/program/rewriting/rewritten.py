@@ -26,7 +26,7 @@ _NO_FORM = None, Kind.PRODUCT, Kind.SQUARE
 
 
 class Rewritten(NamedTuple):
-    """Minimise `objective`, and the program's products if they were kept, with ``lower <= rows <= upper``."""
+    """Minimise `objective`, and the products of bits if they were kept, with ``lower <= rows <= upper``."""
 
     integers: Integers
     """They are the columns from 1 on."""
@@ -72,7 +72,7 @@ def rewrite(program: Program, keep_products: bool) -> Rewritten | None:
     """`None` if a function has no linear form, or the result would be very large."""
     if not can_rewrite(program):
         return None
-    integers, m = Integers.of(program), program.row_count
+    integers, m = Integers.of(program, gated=True), program.row_count
     columns = Columns(integers.high)
     _add_groups(program, integers, columns)
     maker = NodeMaker(columns)
@@ -149,10 +149,15 @@ def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_pro
     )
     own = _as_rows(linear[:, integers.first] if len(integers.first) < program.size else linear, 1)
     own = shifted(own, network.constant + program.offset * (np.arange(count) == m))
-    if not keep_products:
-        square = sparse.triu(program.quadratic, format="coo")
-        more = np.full(square.nnz, m), square.row, square.col, square.data
-        pairs = Pairs(*map(np.concatenate, zip(pairs, more, strict=True)))
+    square = sparse.triu(program.quadratic, format="coo")
+    wide = (integers.high > 1)[integers.owner]
+    moved = wide[square.row] | wide[square.col] | (not keep_products)
+    more = np.full(moved.sum(), m), square.row[moved], square.col[moved], square.data[moved]
+    pairs = Pairs(*map(np.concatenate, zip(pairs, more, strict=True)))
+    # The first bit of an integer speaks for all; in a gate, the integer comes second.
+    pairs = Pairs(*(part[integers.leads[pairs.first] & integers.leads[pairs.second]] for part in pairs))
+    ends = np.where(wide[pairs.first], [pairs.second, pairs.first], [pairs.first, pairs.second])
+    pairs = pairs._replace(first=ends[0], second=ends[1])
     keys, term = np.unique(pairs.first.astype(np.int64) * program.size + pairs.second, return_inverse=True)
     feeds = [sparse.csc_array((pairs.weight, (pairs.target, term)), shape=(count, len(keys)))]
     feed = _as_rows(sparse.hstack(feeds + [layer.feed for layer in network.layers]).tocsr(), 0)
