@@ -186,7 +186,7 @@ class _NonLinear(_Quadratic):
         return 8 * self.program.nonzeros + _CALLS_WORK
 
     def advance(self, team: kernels.Team, first: int, last: int) -> None:
-        from discopt.backends.cpu.network import passes
+        from discopt.backends.cpu.network import passes, standalone
 
         problem, layout, stage = self.problem, self.layout, self.stage()
         point = passes.new_point(layout)._replace(bits=team.sample)
@@ -196,12 +196,11 @@ class _NonLinear(_Quadratic):
         outputs = [(layout.objective, -problem.v_unit, stage.more_v), (0, problem.w_unit, stage.more_w)]
         for epoch in range(first, last):
             kernels.sample(self.rule, team, stage, epoch)
-            passes.forward(layout, point)
-            passes.linearise(layout, point, slopes)
+            standalone.evaluate(layout, point, slopes)
             for row, (output, unit, more) in enumerate(outputs[: 1 + self.program.row_count]):
                 adjoints[: layout.objective + 1] = 0.0
                 adjoints[output] = 1 / unit
-                passes.backward(layout, point, slopes, adjoints, gradient)
+                standalone.backward(layout, point, slopes, adjoints, gradient)
                 stage.more[row], more[:] = point.sums[output] / unit, gradient
             stage.more[0, point.sums[layout.faults] > 0] = -np.inf
             kernels.learn(problem, self.rule, team, stage)

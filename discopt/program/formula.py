@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from discopt.numerics.arrays import Floats
 from discopt.program.intervals import INTERVAL_RULES
-from discopt.program.program import Floats
 from discopt.program.slopes import with_slopes
 from discopt.program.tape import Tape, array_rules
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from discopt.numerics.arrays import Bits, Floats, Indices, Mask
 from discopt.numerics.csr import per_row
-from discopt.program.program import Bits, Floats, Indices, Mask, Program
+from discopt.program.program import Program
 
 
 @dataclass(frozen=True, eq=False)

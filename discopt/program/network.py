@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from discopt.program.program import Floats, Indices, Mask
+from discopt.numerics.arrays import Floats, Indices, Mask
 
 if TYPE_CHECKING:
     from discopt.program.formula import Formula

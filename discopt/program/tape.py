@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.program.program import Floats
+from discopt.numerics.arrays import Floats
 
 _LARGEST_UNROLLED_POWER = 2**16  # Sixteen squarings cost about as much as one general power.
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
@@ -14,14 +15,22 @@ from discopt.runtime.compiling import compiling
 from discopt.runtime.kernel_cache import KernelCache
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PIECE: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 _inside = threading.local()
+
+with suppress(ImportError, AttributeError):  # It leans on Numba's internals, and only saves time.
+    from discopt.runtime.unbuilt import PieceCompiler
+
+    _PIECE["pipeline_class"] = PieceCompiler
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     compiled: Any = numba.njit(**_OPTIONS, **options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT leaves it as it is.
         return compiled
-    cache = compiled._cache = KernelCache(function, _OPTIONS | options)
+    cache = compiled._cache = KernelCache(
+        function, _OPTIONS | options | {"whole_tuples": "pipeline_class" in _PIECE}
+    )
     module, name, context = function.__module__, function.__name__, compiled.targetctx
     compiled._compiler.compile = compiling(name)(compiled._compiler.compile)
     load_or_compile, lock = compiled.compile, threading.Lock()
@@ -63,4 +72,9 @@ def routine(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A piece of a kernel: always inlined, never called from Python, and it may not allocate."""
-    return numba.njit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True, _nrt=False)(function)
+    return numba.njit(**_PIECE, forceinline=True)(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """The same, but too large to copy to each place that calls it."""
+    return numba.njit(**_PIECE)(function)

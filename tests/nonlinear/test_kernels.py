@@ -4,17 +4,24 @@ import sympy
 
 from discopt.backends.cpu.arrays import pack, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
-from discopt.backends.cpu.network.attempts import ANNEAL, FORCE, PICK_ZERO, scan, try_together
+from discopt.backends.cpu.network import attempts, interpreter
+from discopt.backends.cpu.network.attempts import ANNEAL, FORCE, PICK_ZERO
 from discopt.backends.cpu.network.energy import BROKEN, PICKED, PICKED_SCORE
-from discopt.backends.cpu.network.interpreter import BATCH, run_tape
+from discopt.backends.cpu.network.interpreter import BATCH
 from discopt.backends.cpu.network.layout import lay_out
-from discopt.backends.cpu.network.passes import backward, forward, linearise, new_point
+from discopt.backends.cpu.network.passes import new_point
+from discopt.backends.cpu.network.standalone import backward, evaluate
 from discopt.backends.cpu.network.sweeps import NetworkSweeps
 from discopt.backends.cpu.network.templates import pack_templates
 from discopt.backends.jobs import TEMPERATURE
 from discopt.program.network import Layer
 from discopt.program.structure import find_structure
+from discopt.runtime.jit import kernel
 from tests.nonlinear.networks import PARTIAL, TOTAL, formula, random_program, torch_sums, u, v
+
+run_tape, scan, try_together = (
+    kernel(piece.py_func) for piece in (interpreter.run_tape, attempts.scan, attempts.try_together)
+)
 
 
 def random_points(seed, size):
@@ -67,8 +74,7 @@ def test_values_and_gradients_agree_with_autograd(seed):
         [*range(rows), layout.objective],
     )
     adjoints[outputs] = seeds
-    forward(layout, point)
-    linearise(layout, point, slopes)
+    evaluate(layout, point, slopes)
     backward(layout, point, slopes, adjoints, gradient)
 
     x = torch.tensor(points.T.astype(float), requires_grad=True)
@@ -88,6 +94,7 @@ class Walker:
         starts, keys = random_points(seed, self.program.size), np.arange(LANES, dtype=np.uint32)
         self.state = sweeps.start(starts, keys, np.zeros(self.program.size))
         _, self.point, _, self.energy, self.walk = self.state
+        evaluate(self.layout, self.point, lane_array(len(self.layout.arguments), np.float64))
         self.energy.weights[:] = 3.0
 
     @property

@@ -43,7 +43,7 @@ from discopt.backends.cpu.network.trial import (
     step_of,
 )
 from discopt.backends.jobs import PULL, TEMPERATURE
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, subroutine
 
 EVERY_LANE = 2**LANES - 1
 
@@ -119,7 +119,7 @@ def _survey(layout: Layout, point: Point, journal: Journal, walk: Walk, touched:
             add_to(walk.survey, 2 * index + 1, lanes(size > 0.0, size))
 
 
-@kernel
+@subroutine
 def scan(state: State, variables: Array, mode: int) -> None:
     """Try to flip each of `variables` alone."""
     layout, point, journal, energy, walk = state
@@ -159,7 +159,7 @@ def scan(state: State, variables: Array, mode: int) -> None:
                 since_record = 0
 
 
-@kernel
+@subroutine
 def try_together(state: State, count: int) -> None:
     """Try the first `count` flips of the walk's list as one move. No lane may flip a variable twice."""
     layout, point, journal, energy, walk = state

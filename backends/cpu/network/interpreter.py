@@ -11,7 +11,7 @@ import numpy as np
 from discopt.backends.cpu.lanes import Vector, absolute, lanes, load, maximum, minimum, sqrt, store, where
 from discopt.backends.cpu.network.elementary import exp, log, power, tanh, wave
 from discopt.program.tape import Op
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, subroutine
 
 BATCH = 16
 """Two kilobytes a slot: the tape of a typical template stays in the first-level cache."""
@@ -54,7 +54,7 @@ def _apply(op: int, a: Vector, b: Vector, c: Vector) -> Vector:
     return wave(a, 0.0 if op == Op.SIN else 0.5)
 
 
-@kernel
+@subroutine
 def run_tape(steps: Any, first: int, last: int, slots: Any, count: int) -> None:
     """Run `steps[first:last]` for the first `count` terms of the batch."""
     for index in range(first, last):

@@ -23,7 +23,7 @@ from discopt.backends.cpu.lanes import (
 from discopt.backends.cpu.network.interpreter import BATCH, run_tape, shortfall
 from discopt.backends.cpu.network.layout import Layout
 from discopt.program.program import Floats
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, subroutine
 
 UNDEFINED = 2.0**960
 """An undefined term is stored as this times its *fault*: 1, plus how far outside the domain it lies."""
@@ -129,7 +129,7 @@ def _polynomials(layout: Layout, point: Point) -> None:
             move_fields(layout, point, variable, x)
 
 
-@kernel
+@subroutine
 def forward(layout: Layout, point: Point) -> None:
     """Compute the fields, terms and sums from the bits."""
     _polynomials(layout, point)
@@ -158,7 +158,7 @@ def slope(layout: Layout, point: Point, layer: Any, position: int, k: int) -> Ve
     return where(finite, value, 0.0)
 
 
-@kernel
+@subroutine
 def linearise(layout: Layout, point: Point, slopes: Floats) -> None:
     """After `forward`: fill `slopes`, one row for each of `layout.arguments`."""
     for index in range(len(layout.layers)):
@@ -174,7 +174,7 @@ def linearise(layout: Layout, point: Point, slopes: Floats) -> None:
                     store(slopes, row + k * layer.arity + position, slope(layout, point, layer, position, k))
 
 
-@kernel
+@subroutine
 def backward(layout: Layout, point: Point, slopes: Floats, adjoints: Floats, gradient: Floats) -> None:
     """After `linearise`: the gradient [variables] of the rows and objective, weighted by their `adjoints`."""
     for index in range(layout.objective + 1, len(layout.constants)):

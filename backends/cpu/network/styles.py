@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from discopt.backends.cpu.arrays import Array
@@ -17,6 +16,7 @@ from discopt.backends.cpu.network.attempts import (
     FORCE,
     PICK_ALLOWED,
     PICK_ZERO,
+    SURVEY,
     State,
     Walk,
     draw,
@@ -32,7 +32,8 @@ from discopt.backends.jobs import PULL, TEMPERATURE
 from discopt.runtime.jit import inlined, kernel
 
 STYLES = ("flip", "exchange", "focus")
-_FLIP, _EXCHANGE, _FOCUS = range(3)
+_FLIP, _EXCHANGE, _FOCUS, SURVEYING = range(4)
+"""The last only adds up the effects of flipping each single."""
 
 _REFRESH_EVERY = 64  # Sweeps between full evaluations, which clear the rounding in sums of terms.
 _FLIPS_EVERY = 8  # Redrawing never adds a 1, so plain flips take every eighth sweep.
@@ -50,11 +51,7 @@ class Plan(NamedTuple):
     """The longest that a flipped variable stays tabu."""
 
 
-# Numba compiles a callee anew into each caller, so what calls `scan` is pasted into `sweep` unbuilt.
-_pasted = numba.njit(inline="always")
-
-
-@_pasted
+@inlined
 def _choose(state: State, among: Array, mode: int, may_pass: bool) -> int:
     """Flip one of `among` in each lane, drawn by its gain. Returns the length of the walk's list."""
     energy, walk = state.energy, state.walk
@@ -66,7 +63,7 @@ def _choose(state: State, among: Array, mode: int, may_pass: bool) -> int:
     return count
 
 
-@_pasted
+@inlined
 def _redraw(state: State, among: Array, drops: int, may_pass: bool) -> None:
     """Make the first `drops` flips of the walk's list, then draw a variable to set from all of `among`.
 
@@ -110,6 +107,9 @@ def sweep(state: State, near: Neighbourhood, plan: Plan, stretch: Stretch) -> No
             forward(layout, point)
             recount(point, energy)
             record(layout, point, energy)
+        if plan.style == SURVEYING:
+            scan(state, near.singles, np.int64(SURVEY))
+            return
         if plan.style == _FOCUS:
             store(energy.status, TEMPERATURE, load(energy.status, TEMPERATURE) * _TIE_BREAK)
             store(energy.status, PULL, 0.0)

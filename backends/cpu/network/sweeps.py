@@ -11,16 +11,16 @@ import numpy as np
 from discopt.backends.contract import Run
 from discopt.backends.cpu.arrays import Array, pack, to_lanes, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
-from discopt.backends.cpu.network.attempts import SURVEY, State, Walk, scan
+from discopt.backends.cpu.network.attempts import State, Walk
 from discopt.backends.cpu.network.energy import STATUS_ROWS, Energy
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.moves import LONGEST_MOVE
 from discopt.backends.cpu.network.neighbourhood import Neighbourhood, doubled, neighbourhood
-from discopt.backends.cpu.network.passes import forward, new_point
-from discopt.backends.cpu.network.styles import STYLES, Plan, sweep
+from discopt.backends.cpu.network.passes import new_point
+from discopt.backends.cpu.network.styles import STYLES, SURVEYING, Plan, sweep
 from discopt.backends.cpu.network.tables import table
 from discopt.backends.cpu.network.trial import new_journal
-from discopt.backends.cpu.timing import stretches
+from discopt.backends.cpu.timing import Stretch, stretches
 from discopt.backends.jobs import Samples, SweepJob
 from discopt.numerics.rounding import ROUNDING
 from discopt.program.program import Bits, Floats, Program
@@ -46,11 +46,16 @@ class NetworkSweeps:
             weight=(float, 1.0),
         )
 
-    def _weigh(self, job: SweepJob, state: State) -> None:
+    def _weigh(self, job: SweepJob, state: State, near: Neighbourhood, plan: Plan) -> None:
         """Start the weights. A non-linear row has no coefficients to tell its unit, so flips are tried."""
         layout, energy, walk, rows = self.layout, state.energy, state.walk, state.energy.rows
         tried = job.free[:: 1 + len(job.free) // _SURVEYED].astype(np.uint32)
-        scan(state, tried, SURVEY)
+        sweep(
+            state,
+            near._replace(singles=tried),
+            plan._replace(style=SURVEYING),
+            Stretch(0, 1, 0.0, 0.0),
+        )
         totals, counts = walk.survey[0::2], walk.survey[1::2]
         # The median over lanes, since one start near a pole would swamp a mean.
         units = np.median(totals / np.maximum(counts, 1), axis=1)
@@ -72,10 +77,9 @@ class NetworkSweeps:
         )
 
     def start(self, starts: Bits, keys: Array, shift: Floats) -> State:
-        """The state of up to `LANES` agents at their starts, with no weights yet."""
+        """The state of up to `LANES` agents at their starts, with no sums or weights yet."""
         layout, point = self.layout, new_point(self.layout)
         point.bits[:] = pack(starts)
-        forward(layout, point)
         energy = Energy(
             rows=self.rows.copy(),
             weights=lane_array(2 * len(self.rows), np.float64),
@@ -100,7 +104,7 @@ class NetworkSweeps:
         state, count = self.start(job.starts[agents], keys[agents], job.shift), len(keys[agents])
         near = neighbourhood(self.layout, self.structure, self.twice, job.free)
         plan = self._plan(job, near, agents)
-        self._weigh(job, state)
+        self._weigh(job, state, near, plan)
         per_flip = _TERM_WORK * self.program.nonzeros / max(self.program.size, 1) + _TRIAL_WORK
         joint = 2 * plan.pairs + LONGEST_MOVE * (1 + (len(near.member_starts) - 1) * plan.exchanges)
         work = per_flip * (len(job.free) + joint) + len(self.rows)
