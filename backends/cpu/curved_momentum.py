@@ -15,7 +15,8 @@ from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.momentum import DECAY, RISE, SETTINGS, STIFFNESS, Flock, Momentum, glide
 from discopt.backends.cpu.network.engine import NetworkEngine
 from discopt.backends.cpu.network.layout import Layout
-from discopt.backends.cpu.network.passes import backward, forward, linearise, new_point
+from discopt.backends.cpu.network.passes import new_point
+from discopt.backends.cpu.network.standalone import backward, evaluate
 from discopt.backends.cpu.polynomial import in_turns
 from discopt.backends.jobs import LEAST_FACTOR, WEIGHT_RANGE, MomentumJob
 from discopt.backends.pacing import Epochs
@@ -57,8 +58,7 @@ class CurvedMomentum(Momentum):
             for epoch, stage in epochs.staged(len(settings)):
                 one = Epochs(epoch, epoch + 1, (stage + 0.5) / len(settings), 0.0)
                 glide(self.terrain, flock, one, True, False)
-                forward(layout, point)
-                linearise(layout, point, slopes)
+                evaluate(layout, point, slopes)
                 flock.outside[0] = (point.sums[layout.objective] - self.program.offset) / scaled.unit
                 flock.outside[1], adjoints[layout.objective] = point.sums[layout.faults], 1 / scaled.unit
                 if len(rows):

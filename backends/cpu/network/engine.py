@@ -5,11 +5,11 @@ from __future__ import annotations
 from functools import cached_property
 
 from discopt.backends.contract import Run
-from discopt.backends.cpu.engine import CpuEngine, in_turns
 from discopt.backends.cpu.lanes import LANES
 from discopt.backends.cpu.network.descent import NetworkDescent
 from discopt.backends.cpu.network.layout import Layout, lay_out
 from discopt.backends.cpu.network.sweeps import NetworkSweeps
+from discopt.backends.cpu.polynomial import CpuEngine, in_turns
 from discopt.backends.jobs import DescentJob, SweepJob
 
 _LARGEST_SCAN = 2500  # A style that scans every variable for each move loses to annealing beyond this.
