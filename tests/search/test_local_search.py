@@ -8,6 +8,7 @@ from scipy import sparse
 
 import discopt
 from discopt.program.face import Face
+from discopt.search.local.chains import ChainWalk
 from discopt.search.local.covers import CoverWalk, find_covering
 from discopt.search.local.layout import Layout
 from discopt.search.local.terrain import find_terrain
@@ -94,7 +95,7 @@ def test_a_terrain_has_the_optimum_and_the_values_of_its_face():
     assert softened > 20 and substituted > 20
 
 
-@pytest.mark.parametrize("kind", [WeightingWalk])
+@pytest.mark.parametrize("kind", [WeightingWalk, ChainWalk])
 def test_walks_reach_the_optimum_of_mixed_models(kind):
     for seed in range(60):
         face = mixed_face(seed)
@@ -103,7 +104,7 @@ def test_walks_reach_the_optimum_of_mixed_models(kind):
         assert_reaches(kind(layout, layout.terrain.low, seed, seed), face, optimum)
 
 
-@pytest.mark.parametrize("kind", [WeightingWalk])
+@pytest.mark.parametrize("kind", [WeightingWalk, ChainWalk])
 def test_a_continuous_maximum_comes_down_to_the_best_split(kind):
     sizes = np.random.default_rng(0).random(10) * 9
     rows = [[*sizes, -1], [*-sizes, -1]]

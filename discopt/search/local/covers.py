@@ -15,6 +15,7 @@ from scipy import sparse
 from discopt.program.face import Face
 from discopt.program.program import Floats, Mask
 from discopt.search.local.records import table
+from discopt.search.local.remembering import remembered
 from discopt.search.local.walker import Walk, Walker
 
 _MOST_PAIRS = 3_000_000  # From spelling out "at most one of these"; more would take too long to build.
@@ -34,6 +35,7 @@ class Covering(NamedTuple):
     """[columns, columns] symmetric."""
 
 
+@remembered
 def find_covering(face: Face) -> Covering | None:
     """`None` unless each row says "at least one" or "all but one" of columns that the objective resists."""
     rows, lengths = face.rows, np.diff(face.rows.indptr)

@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import threading
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
 from discopt.program.face import Face
 from discopt.program.program import Floats
+from discopt.search.local.covers import find_covering
 from discopt.search.local.records import Array, record, table
+from discopt.search.local.remembering import remembered
 from discopt.search.local.terrain import Terrain, find_terrain
 
 ENTRY = record(f8="slope", u4="index")
-MOST_NONZEROS = 6_000_000  # A layout and a walk take about 150 bytes for each, and a second to build.
+_MOST_NONZEROS = 6_000_000  # A layout and a walk take about 150 bytes for each, and a second to build.
 
 
 class Links(NamedTuple):
@@ -48,9 +48,12 @@ class Layout:
         )
         self.reach: Floats = np.where(lengths > 0, np.append(reach[order], 0)[sides.indptr[:-1]], 0)
         """[sides] the most that one move changes it by."""
-        totals = np.bincount(terrain.owner, sizes, len(lengths))
-        self.unit: Floats = (terrain.fine == 0) * lengths / np.maximum(totals, 1e-300)
-        """[sides] the inverse of the mean coefficient; 0 on soft sides."""
+        inverse = lengths / np.maximum(np.bincount(terrain.owner, sizes, len(lengths)), 1e-300)
+        harmonic = np.bincount(terrain.owner, 1 / sizes, len(lengths)) / np.maximum(lengths, 1)
+        bits = np.bincount(terrain.owner, reach < np.inf, len(lengths))
+        self.unit: Floats = (terrain.fine == 0) * np.where(2 * bits > lengths, inverse, harmonic)
+        """[sides] the inverse of the mean coefficient; 0 on soft sides. Among integers the mean is
+        harmonic, or a big M would make the side weigh nothing."""
         costs = np.abs(np.concatenate([terrain.cost, terrain.fine, quadratic.data]))
         terms = np.flatnonzero(costs)
         self.typical_cost = float(costs[terms].mean()) if len(terms) else 1.0
@@ -58,16 +61,22 @@ class Layout:
         self.ceiling = int(terms[0]) if alone else -1
         """The one column that the objective is, as in a least maximum; or -1."""
 
+    def start(self, point: Floats | None) -> Floats:
+        """From a point of the face, or else as near to 0 as the bounds allow."""
+        terrain = self.terrain
+        return np.clip(0.0 if point is None else point[terrain.kept], terrain.low, terrain.high)
 
-_layouts: WeakKeyDictionary[Face, Layout] = WeakKeyDictionary()
-_lock = threading.Lock()
 
-
+@remembered
 def layout_of(face: Face) -> Layout:
-    with _lock:
-        if face not in _layouts:
-            _layouts[face] = Layout(find_terrain(face))
-        return _layouts[face]
+    return Layout(find_terrain(face))
+
+
+def has_layout(face: Face | None) -> bool:
+    """Without rows there is nothing to weigh, and a cover has a quicker search of its own."""
+    if face is None or not face.rows.nnz or face.nonzeros > _MOST_NONZEROS or find_covering(face):
+        return False
+    return layout_of(face).terrain.size > 0
 
 
 def _entries(matrix: sparse.csr_array) -> Array:

@@ -31,6 +31,8 @@ class Terrain:
     bound: Floats
     give: Floats
     fine: Floats
+    equal: Mask
+    """[sides] it is half of an equality."""
     low: Floats
     high: Floats
     integral: Mask
@@ -173,6 +175,7 @@ def _split(face: Face) -> Terrain:
         bound=np.append(face.upper[capped], -face.lower[floored]),
         give=np.append(give[capped], give[floored]),
         fine=np.zeros(len(capped) + len(floored)),
+        equal=(face.lower == face.upper)[np.append(capped, floored)],
         low=face.low,
         high=face.high,
         integral=face.integral,
@@ -227,6 +230,7 @@ def _soften(terrain: Terrain) -> Terrain:
         bound=np.append(bound, (bound[side] + np.abs(slope) * span)[limited]),
         give=np.append(terrain.give, terrain.give[side][limited]),
         fine=np.append(fine, np.zeros(limited.sum())),
+        equal=np.pad(terrain.equal, (0, limited.sum())),
         low=terrain.low[stays],
         high=terrain.high[stays],
         integral=terrain.integral[stays],

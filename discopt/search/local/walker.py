@@ -15,10 +15,10 @@ from discopt.search.finding import Finding
 from discopt.search.operator import Operator
 from discopt.search.situation import Situation
 
-WORK_SECONDS = 3e-9  # Kernels count work in entries visited.
+WORK_SECONDS = 4e-9  # Kernels count work in entries visited.
 _SLICE = 1_000_000
 _SETUP_SECONDS, _SETUP_WORK = 3e-4, 20  # To build a walk: once, and for each nonzero.
-_GROWTH = 1.5  # Each walk is this much more patient than the one before.
+_LONGEST_STINT = 50_000  # Nonzeros beyond which the first walk is no more patient.
 _CHECK_WORK = 150  # For each nonzero between two offers, so that checking them takes a small share.
 
 
@@ -44,6 +44,8 @@ class Walker(Operator):
     switch = "sweeps"
     patience = 300.0
     """Work for each nonzero that the first walk may spend without a gain."""
+    growth = 1.5
+    """Each walk is this much more patient than the one before."""
     variations = 1
     """How often in a row a walk may run out of patience."""
 
@@ -67,6 +69,12 @@ class Walker(Operator):
             self._random = np.random.default_rng(self.situation.random.integers(2**63))
         return self._random
 
+    @property
+    def stint(self) -> float:
+        """The work that this walk may spend in one manner without a gain."""
+        first = min(self.patience * self.face.nonzeros, _LONGEST_STINT * self.patience)
+        return float(first * self.growth ** min(self.walks, 100))
+
     def begin(self) -> Walk:
         raise NotImplementedError
 
@@ -78,10 +86,10 @@ class Walker(Operator):
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         nonzeros = self.face.nonzeros
-        work = min(_SLICE, int(self.patience * nonzeros))
+        work = min(_SLICE, int(self.patience * nonzeros / 8) + 1)
         while not (budget.over or self.situation.ledger.closed):
             if self._walk is None:
-                self._walk, self.walks = self.begin(), self.walks + 1
+                self._walk = self.begin()
                 self._told = self._seen = (math.inf, math.inf)
                 self._work = self._gained_at = self._told_at = self._varied = 0
                 budget.charge(_SETUP_SECONDS + _SETUP_WORK * nonzeros * WORK_SECONDS)
@@ -91,13 +99,12 @@ class Walker(Operator):
             self._work += work
             if walk.standing < self._seen:
                 self._seen, self._gained_at, self._varied = walk.standing, self._work, 0
-            patience = self.patience * nonzeros * _GROWTH ** min(self.walks - 1, 100)
-            patience = max(patience, self._gained_at / self.variations)
+            patience = max(self.stint, self._gained_at / self.variations)
             if self._work - self._gained_at >= (self._varied + 1) * patience:
                 self._varied += 1
                 walk.vary()
             if self._varied == self.variations:
-                self._walk = None
+                self._walk, self.walks = None, self.walks + 1
             if self._walk is None or budget.over or self._work - self._told_at > _CHECK_WORK * nonzeros:
                 yield from self._tell(walk)
 

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.local.covers import find_covering
-from discopt.search.local.layout import MOST_NONZEROS, Layout, layout_of
+from discopt.search.local.layout import Layout, has_layout, layout_of
 from discopt.search.local.records import table
 from discopt.search.local.walker import Walk, Walker
 
@@ -135,13 +134,9 @@ class Weighting(Walker):
     variations = len(MANNERS)
 
     def suits(self) -> bool:
-        face = self.situation.face
-        if face is None or not face.rows.nnz or face.nonzeros > MOST_NONZEROS or find_covering(face):
-            return False
-        return layout_of(face).terrain.size > 0
+        return has_layout(self.situation.face)
 
     def begin(self) -> Walk:
         layout = layout_of(self.face)
-        terrain, known = layout.terrain, self.known_point() if self.walks % 2 else None
-        start = np.clip(0 if known is None else known[terrain.kept], terrain.low, terrain.high)
+        start = layout.start(self.known_point() if self.walks % 2 else None)
         return WeightingWalk(layout, start, self.walks // 2, int(self.random.integers(2**63)))

@@ -15,12 +15,13 @@ _SAMPLED = 50  # Moves compared; NuPBO's figure.
 _WIDE_WORK = 400  # Entries visited in one choice to try columns that have no kept score.
 _REPRICED = 2000  # Columns looked at when the objective's weight has risen.
 _PASSES = 6  # Bends of its penalty that a column's jump may pass.
+_CREEP = 10  # Jumps in a row, beyond a share of the broken sides, after which the weights rise anyway.
 HEAVIEST = 1e6
 """The kernel returns when the increment is this large, to have the weights scaled back."""
 
 WALK = record(
     f8="value best least_broken price increment growth price_unit eagerness noise grain",
-    i8="step work broken good wanting unsaved tenure forced_tenure ceiling",
+    i8="step work broken good wanting unsaved tenure forced_tenure ceiling jumps",
     u8="seed",
 )
 SIDE = record(f8="excess weight reach give unit fine", u4="first end", i4="place")
@@ -271,7 +272,10 @@ def search(board: Board, work: int) -> None:
             walk.unsaved = 0
         index, change = _greedy(board, walk)
         tenure = walk.tenure
-        if index < 0:
+        walk.jumps += index >= 0 and board.columns[index].sign == 0
+        # Integers can creep downhill by turns for very long, so the weights do not wait for the end of that.
+        if index < 0 or (walk.broken and walk.jumps > _CREEP + walk.broken // 4):
+            walk.jumps = 0
             walk.increment *= walk.growth
             for k in range(walk.broken):
                 _raise_weight(board, walk, board.sides[board.broken[k]])
