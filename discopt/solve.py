@@ -13,6 +13,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from discopt.backends.registry import resolve
+from discopt.costly import CostlyRun, is_costly
 from discopt.errors import BackendError, NoSolutionError, SettingsError
 from discopt.expressions import callers, graph, soft
 from discopt.goals import Ranking, Task
@@ -20,6 +21,7 @@ from discopt.lowering.lower import Lowered, lower
 from discopt.report.progress import show_progress
 from discopt.result import Result, Status
 from discopt.run import Run
+from discopt.runtime import calls
 from discopt.runtime.detaching import LARGE, Overdue, detached
 from discopt.runtime.machine import usable_cores
 from discopt.search.paper_settings import PaperConga
@@ -75,7 +77,8 @@ def solve(
     task = Task(goal, started, seed, _values_of(start), on_best, checkpoint)
     pursue = partial(_solve_plain, _Means(backend, device, threads, method, progress, cluster))
     plain = model.plain().copy()
-    return complete(Ranking(plain, task, pursue).run() if len(plain.goals) > 1 else pursue(plain, task))
+    with calls.within(calls.Calls()):
+        return complete(Ranking(plain, task, pursue).run() if len(plain.goals) > 1 else pursue(plain, task))
 
 
 class _Means(NamedTuple):
@@ -102,13 +105,17 @@ def _solve_plain(means: _Means, model: Statement, task: Task) -> Result:
             status=Status.UNKNOWN, sense=model.sense, seconds=seconds, stop_reason="time_limit", seed=seed
         )
     given = None if start is None else lowered.encode(start)
-    run = Run(lowered, model.sense, method, seed, Tracker(lowered.judge, lowered.sign, goal, started))
+    kind = CostlyRun if is_costly(lowered, method, goal.time_limit) else Run
+    run = kind(lowered, model.sense, method, seed, Tracker(lowered.judge, lowered.sign, goal, started))
     if checkpoint is not None:
         run.resume(checkpoint)
     if callback is not None:
         run.tracker.on_best = lambda: callback(run.result())
     if cluster is None:
-        chosen = resolve(backend, device, lowered.program, isinstance(method, PaperConga))
+        began = time.perf_counter()
+        chosen = resolve(backend, device, run.searched, isinstance(method, PaperConga))
+        if chosen.name != "cpu":  # Importing torch or starting CUDA happens once, as compiling does.
+            run.tracker.excused += time.perf_counter() - began
         search = partial(run.here, chosen, threads or usable_cores())
     else:
         search = partial(run.on_cluster, cluster, backend, None if device is None else str(device), threads)

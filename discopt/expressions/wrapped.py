@@ -9,6 +9,7 @@ from typing import Any
 from discopt.errors import ModelError
 from discopt.expressions.labels import Shape
 from discopt.numerics.rows import Array
+from discopt.runtime import calls
 from discopt.runtime.optional import exclusive, require
 
 
@@ -19,6 +20,7 @@ class TorchFunction:
     dtype: Any
     device: Any
     """Where the callable's own tensors are."""
+    workers: int = 1
 
     @classmethod
     def probe(cls, function: Callable[[Any], Any], shape: Shape) -> TorchFunction:
@@ -72,6 +74,15 @@ class TorchFunction:
         return values
 
     def on_host(self, batch: Array) -> Array:
+        known = calls.current.get()
+        return (
+            known.values(self, batch) if known is not None and self in known.slow else self._computed(batch)
+        )
+
+    def value(self, point: Array) -> float:
+        return float(self._computed(point[None])[0])
+
+    def _computed(self, batch: Array) -> Array:
         torch = require("torch", "discopt.function")
         with torch.no_grad():
             return self(torch.tensor(batch, dtype=torch.float64)).detach().numpy()

@@ -34,7 +34,7 @@ class _Compiler:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            start_new_session=os.name == "posix",  # Ctrl-C is for the caller, who then dismisses it.
+            process_group=0 if os.name == "posix" else None,  # Ctrl-C is for the caller alone.
         )
         self._send(sys.path)
 

@@ -10,6 +10,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from contextvars import copy_context
 
 PARTING_SECONDS = 0.1
 """How long a solve waits for a dismissed thread."""
@@ -32,7 +33,9 @@ def start(work: Callable[[], None]) -> threading.Thread:
             finally:
                 _alive.discard(thread)
 
-    _alive.add(thread := threading.Thread(target=run, name="discopt", daemon=True))
+    _alive.add(
+        thread := threading.Thread(target=copy_context().run, args=(run,), name="discopt", daemon=True)
+    )
     thread.start()
     return thread
 

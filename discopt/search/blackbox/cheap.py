@@ -22,8 +22,11 @@ def split(program: Program) -> tuple[Program, Mask]:
         if len(kept := np.flatnonzero(~dropped)):
             layers.append(Layer(template, arguments[kept], sparse.csc_array(feed[:, kept])))
     rows = costly[: program.row_count]
+    exact = not layers and (program.doubtful is None or not program.doubtful[~rows].any())
     cheap = replace(
         program,
+        doubtful=None if exact else program.doubtful,
+        tolerance=np.where(rows, 0.0, program.tolerance),
         lower=np.where(rows, -np.inf, program.lower),
         upper=np.where(rows, np.inf, program.upper),
         network=replace(network, layers=tuple(layers)) if layers or len(network.pairs.weight) else None,

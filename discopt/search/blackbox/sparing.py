@@ -177,7 +177,10 @@ class Sparing:
         if len(found := guesses[cheap.evaluate(guesses).violations == 0]):
             return self._space.values(found[:1])
         program = replace(
-            cheap, linear=rng.integers(-9, 10, size) + 0.0, quadratic=sparse.csr_array((size, size))
+            cheap,
+            error=0.0,
+            linear=rng.integers(-9, 10, size) + 0.0,
+            quadratic=sparse.csr_array((size, size)),
         )
         inner = Tracker(
             partial(_judge, program, trials.admits), 1, Goal(tracker.goal.time_limit and tracker.seconds_left)

@@ -44,8 +44,8 @@ class Trials:
         self.is_exact = (
             program.faithful
             and self.cheap.network is None
-            and not program.tolerance[~costly].any()
-            and (program.doubtful is None or not program.doubtful[~costly].any())
+            and not self.cheap.tolerance.any()
+            and self.cheap.doubtful is None
         )
         """Whether the cheap rows say just what `admits` does."""
         self.count = self.last_gain = 0
