@@ -1,5 +1,7 @@
 """The operators of this folder."""
 
+from discopt.search.clauses.learning import Learning
+from discopt.search.clauses.neighbourhoods import MoreNeighbourhoods, Neighbourhoods
 from discopt.search.operator import Operator
 
-OPERATORS: list[type[Operator]] = []
+OPERATORS: list[type[Operator]] = [Learning, Neighbourhoods, MoreNeighbourhoods]

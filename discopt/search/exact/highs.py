@@ -31,9 +31,9 @@ _ROW_SIZE, _ROW_SLACK = 10, 1e-4  # A real row is scaled to 2**10, and widened w
 _COST_SIZE, _COST_SLACK = 17, 1e-5  # Real costs are scaled to 2**17; its bounds on them are good to this.
 _UNIT_SLACK = 0.1  # The same for costs in whole units.
 _SETUP_SECONDS = 1.5e-3
-_NONZERO_SECONDS, _POLL_SECONDS = 2e-5, 1.5e-3  # Estimates for a search: its root, and each of its polls.
+_NONZERO_SECONDS, POLL_SECONDS = 2e-5, 1.5e-3  # Estimates for a search: its root, and each of its polls.
 _PIVOT_SECONDS = 2e-9  # For each nonzero.
-_LIGHT: dict[str, Any] = {  # A core is itself a neighbourhood: these would only repeat that.
+LIGHT: dict[str, Any] = {  # A core is itself a neighbourhood: these would only repeat that.
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -48,7 +48,7 @@ def highs_library(situation: Situation) -> Library:
     return library
 
 
-def least_seconds(model: Milp | Face) -> float:
+def least_seconds(model: Any) -> float:
     """An estimate of what a search needs to get past its root."""
     return _SETUP_SECONDS + _NONZERO_SECONDS * model.nonzeros
 
@@ -77,6 +77,9 @@ class Highs:
         reach = np.maximum(np.maximum(np.abs(self._low), np.abs(self._high)) / 2, 1)
         self._scale_rows(reach)
         self._scale_costs(reach)
+        if isinstance(model, Face):
+            self._trusted &= model.exact
+            self._slack += model.noise * self._scale
 
     def _scale_rows(self, reach: Floats) -> None:
         rows, sizes = self.model.rows, np.abs(self.model.rows.data)
@@ -143,8 +146,8 @@ class Highs:
         if not (self._pausable or budget.reproducible):
             options["time_limit"] = max(budget.left, 1e-3)
         budget.charge(least_seconds(self.model))
-        task = self._task(options | (_LIGHT if light else {}), integer=True)
-        task |= {"start": start, "polls": budget.left / _POLL_SECONDS if budget.reproducible else math.inf}
+        task = self._task(options | (LIGHT if light else {}), integer=True)
+        task |= {"start": start, "polls": budget.left / POLL_SECONDS if budget.reproducible else math.inf}
         with self._library.guarded():
             self._runner = self._library.call(run_highs, task, nearby)
             yield from self.resume(ledger, budget)
@@ -160,7 +163,7 @@ class Highs:
                     yield from ledger.offer(self._point(reply["point"]))
                     self.best = ledger.best if ledger.best < before else self.best
                 status, bound = reply.get("status"), reply.get("bound", -math.inf)
-                budget.charge(_POLL_SECONDS * reply.get("polls", 0))
+                budget.charge(POLL_SECONDS * reply.get("polls", 0))
                 self.finished = status in ("kOptimal", "kInfeasible", "kObjectiveBound")
                 self.cut_short = status in ("kTimeLimit", "kInterrupt")
                 sound = self._trusted and (self.finished or self.cut_short or status is None)

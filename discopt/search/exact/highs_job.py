@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -10,20 +11,23 @@ import numpy as np
 
 
 def run_highs(task: dict[str, Any], report: Callable[[Any], None], cancelled: Callable[[], bool]) -> None:
-    """A search reports each better point and bound. The last report has the `status`."""
+    """A search reports each better point and bound, unless `quiet`. The last report has the `status`."""
     solver, searching = _load(task), task["integral"] is not None
-    polls, bound = 0, -math.inf
+    polls, bound, talkative, began = 0, -math.inf, searching and not task.get("quiet"), time.perf_counter()
 
     def poll(event: Any) -> None:
         nonlocal polls, bound
         polls += 1
         if cancelled() or polls >= task.get("polls", math.inf):
             event.interrupt()
-        elif searching and event.data_out.mip_dual_bound > bound:
+        elif talkative and event.data_out.mip_dual_bound > bound:
             report({"bound": (bound := event.data_out.mip_dual_bound)})
 
     (solver.cbMipInterrupt if searching else solver.cbSimplexInterrupt).subscribe(poll)
-    solver.cbMipImprovingSolution.subscribe(lambda e: report({"point": np.array(e.data_out.mip_solution)}))
+    if talkative:
+        solver.cbMipImprovingSolution.subscribe(
+            lambda e: report({"point": np.array(e.data_out.mip_solution)})
+        )
     try:
         solver.run()
     finally:
@@ -31,7 +35,8 @@ def run_highs(task: dict[str, Any], report: Callable[[Any], None], cancelled: Ca
     status, info, solution = solver.getModelStatus().name, solver.getInfo(), solver.getSolution()
     if searching:
         point = {"point": np.array(solution.col_value)} if solution.value_valid else {}
-        report({"status": status, "bound": info.mip_dual_bound, "polls": polls} | point)
+        work = {"polls": polls, "seconds": time.perf_counter() - began}
+        report({"status": status, "bound": info.mip_dual_bound} | work | point)
     else:
         ray = status == "kInfeasible" and solver.getDualRayExist()[1]
         duals = np.array(solver.getDualRay()[2] if ray else solution.row_dual)
