@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import closing
 from copy import copy
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,8 +43,7 @@ class Run:
         self, lowered: Lowered, sense: str | None, method: Conga, seed: int, tracker: Tracker
     ) -> None:
         self.lowered, self.sense, self.method, self.seed, self.tracker = lowered, sense, method, seed, tracker
-        tracker.referee = Referee(AsWritten(lowered), lowered.program)
-        tracker.judge = tracker.referee.judge
+        self._turn_to(lowered, tracker)
         self._conflict: tuple[str, ...] = ()
         self._backends: set[str] = set()
         self._saver: Checkpointer | None = None
@@ -71,7 +71,8 @@ class Run:
         if isinstance(self.method, PaperConga):
             from discopt.search.conga.paper import run_paper
 
-            run_paper(self.lowered.program, backend, self.method, self.tracker, self.seed, threads, start)
+            program, tracker = self._part
+            run_paper(program, backend, self.method, tracker, self.seed, threads, start)
         else:
             self._search(threads).run(backend, start)
 
@@ -85,7 +86,7 @@ class Run:
             self._offer(start)
             coordinator = Coordinator(self._search(1), courier)
             self._backends = coordinator.backends
-            if self._saver is not None:
+            if self._saver is not None and self._part[0] is self.lowered.program:
                 self._saver.source = coordinator.memory
             coordinator.run(backend, device, threads, start)
 
@@ -93,7 +94,14 @@ class Run:
         """Call `here` or `on_cluster`. Ctrl-C and a lack of memory end it with the best answer so far."""
         tracker = self.tracker
         try:
-            search(start)
+            if tracker.goal.pool is None:
+                search(start)
+            else:
+                from discopt.pooling import Pooling
+
+                Pooling(self.lowered, tracker, partial(self._search_part, search)).run(
+                    start, self.method.exact
+                )
             if tracker.bound == math.inf:
                 self._explain()
         except Overdue:
@@ -148,15 +156,28 @@ class Run:
             seed=self.seed,
         )
 
+    def _turn_to(self, lowered: Lowered, tracker: Tracker) -> None:
+        """Set what is searched: the model, or a narrower one for a place in the pool."""
+        tracker.referee = Referee(AsWritten(lowered), lowered.program)
+        tracker.judge = tracker.referee.judge
+        self._part = lowered.program, tracker
+
+    def _search_part(
+        self, search: Callable[[Start], None], lowered: Lowered, stage: Tracker, start: Start
+    ) -> None:
+        self._turn_to(lowered, stage)
+        search(start)
+
     def _offer(self, start: Start) -> None:
         if start is not None:
-            self.tracker.offer_point((start == 1).astype(np.uint8))
+            self._part[1].offer_point((start == 1).astype(np.uint8))
 
     def _search(self, threads: int) -> Search:
         from discopt.search.search import Search
 
-        search = Search(self.lowered.program, self.method, self.tracker, self.seed, threads)
-        if self._saver is not None:
+        program, tracker = self._part
+        search = Search(program, self.method, tracker, self.seed, threads)
+        if self._saver is not None and program is self.lowered.program:
             search.recall(self._saver.resumed)
             self._saver.source = search.memory
         return search

@@ -41,6 +41,7 @@ class Checker:
         bodies = [constraint.body for constraint in constraints]
         leaves, nodes = walk([objective, *bodies])
         implied = [constraint for variable in distinct_variables(leaves) for constraint in variable.implied()]
+        self.objective, self.written = objective, tuple(constraints)
         self.constraints = [*constraints, *implied]
         sizes = [constraint.size for constraint in self.constraints]
         self.starts = offsets(sizes)

@@ -37,7 +37,13 @@ class AsWritten:
         return _ENTRY_COST * entries + _SLOT_COST * self._circuit.size
 
     def entries(self, points: Bits) -> Floats:
-        """[entries, points] the values of the variables, for a program of few bits."""
+        """[entries, points] the values of the variables."""
+        encoding = self._lowered.encoding
+        if encoding.plain:
+            return points.T.astype(np.float64)
+        if len(points) <= encoding.size:
+            values = np.array([encoding.decode(bits) for bits in points], dtype=np.float64)
+            return values.reshape(len(points), self._circuit.inputs - 1).T
         origin, steps = self._decoding
         return origin[:, None] + steps @ points.T.astype(np.float64)
 
@@ -76,8 +82,9 @@ class Rules:
     """The model's rows, and then the objective if it may be undefined."""
 
     def __init__(self, lowered: Lowered) -> None:
-        self._checker, self.origin, circuit = lowered.checker, lowered.origin, lowered.checker.circuit
+        self._checker, circuit = lowered.checker, lowered.checker.circuit
         self._rows = len(self._checker.sides)
+        self.origin = np.where(lowered.origin < self._rows, lowered.origin, -1)
         self.count = self._rows + int(Domains(circuit).partial[circuit.outputs[-1]])
 
     def only(self, rules: Indices) -> tuple[Program, AsWritten]:

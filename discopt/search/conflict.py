@@ -28,7 +28,7 @@ class Rules(Protocol):
 
     count: int
     origin: Indices
-    """The rule for each row of the program."""
+    """The rule for each row of the program; -1 for those that only spell out a variable."""
 
     def only(self, rules: Indices) -> tuple[Program, Written]:
         """A model with no others."""
@@ -63,7 +63,7 @@ class _Trials:
 
     def is_infeasible(self, kept: Indices) -> bool:
         program, rules = self._program, self._rules
-        rows = np.isin(np.arange(program.row_count) if rules is None else rules.origin, kept)
+        rows = np.isin(np.arange(program.row_count) if rules is None else rules.origin, np.append(kept, -1))
         if self._proves(_linear_part(program, rows)):
             return True
         if rules is None or (program.network is None and (program.is_exact or program.size > _FEW_BITS)):

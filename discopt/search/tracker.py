@@ -5,15 +5,17 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from discopt.errors import SettingsError
 from discopt.program.program import Bits, Floats
 from discopt.runtime.compiling import compile_seconds
 from discopt.search.history import Effort, Snapshot
 from discopt.search.referee import Referee
+from discopt.search.settings import check_count
 
 POOL_SIZE = 10
 _ROUNDING = 1e-9  # Share by which a non-integer value may miss its target or its bound.
@@ -34,6 +36,16 @@ class Goal:
     time_limit: float | None = None
     target: float | None = None
     gap: float | None = None
+    pool: int | None = None
+    """How many solutions are wanted, if that was asked for."""
+    distance: int = 1
+
+    def with_pool(self, pool: int | None, distance: int | None) -> Goal:
+        check_count("pool", pool)
+        check_count("distance", distance)
+        if pool is None and distance is not None:
+            raise SettingsError("distance is kept between the solutions of a pool; give pool=k too")
+        return replace(self, pool=None if pool is None else int(pool), distance=int(distance or 1))
 
 
 def relative_gap(objective: float, bound: float) -> float:
@@ -57,6 +69,9 @@ class Tracker:
         self.started = time.perf_counter() if started is None else started
         self._compiled_before = compile_seconds()
         self.pool: list[Solved] = []
+        self.size = max(POOL_SIZE, goal.pool or 0)
+        self.complete = goal.pool is None
+        """Whether all that was asked for, besides the best point, is proven."""
         self.closest: Bits | None = None
         self.least_violation = math.inf
         self.bound = -math.inf
@@ -102,7 +117,7 @@ class Tracker:
     @property
     def proven(self) -> bool:
         """Whether the best point is known to be optimal, or the model to be infeasible."""
-        return self.bound >= self.best
+        return self.bound >= self.best and (self.complete or not self.pool)
 
     def stop(self, reason: str) -> None:
         self.stop_reason = self.stop_reason or reason
@@ -116,8 +131,8 @@ class Tracker:
         """Take what is worth keeping from estimated samples; return whether there is a new best."""
         before = self.best
         feasible = np.flatnonzero(violations == 0)
-        for rank, agent in enumerate(feasible[np.argsort(values[feasible], kind="stable")][:POOL_SIZE]):
-            best, full = self.best, len(self.pool) == POOL_SIZE
+        for rank, agent in enumerate(feasible[np.argsort(values[feasible], kind="stable")][: self.size]):
+            best, full = self.best, len(self.pool) == self.size
             hopeful = values[agent] < best or (not rank and self._may_hide_a_gain(values[agent]))
             pooled = rank < runners_up and (not full or values[agent] < self.pool[-1].value)
             if not (hopeful or pooled) or (rank and self.pool and self.seconds_left <= 0):
@@ -137,6 +152,14 @@ class Tracker:
     def offer_point(self, point: Bits) -> bool:
         """Check one point, whatever its value."""
         return self.offer(point[None, :], np.array([-math.inf]), np.zeros(1))
+
+    def replace_pool(self, pool: list[Solved]) -> bool:
+        """Show points that were checked elsewhere; return whether there is a new best."""
+        before, self.pool = self.best, pool
+        if self.best < before:
+            self.seconds_to_best = self.seconds
+            self._changed()
+        return self.best < before
 
     def raise_bound(self, bound: float) -> None:
         """Take a proven lower bound; infinity if nothing is feasible."""
@@ -171,7 +194,7 @@ class Tracker:
         self.check_seconds = time.perf_counter() - began
         if value is not None and not self._is_known(point, value):
             ranked = sorted([*self.pool, Solved(value, point.copy())], key=lambda solved: solved.value)
-            self.pool = ranked[:POOL_SIZE]
+            self.pool = ranked[: self.size]
 
     def _is_known(self, point: Bits, value: float) -> bool:
         """An integer's value may have several patterns of bits."""
@@ -185,7 +208,7 @@ class Tracker:
         target, gap = self.goal.target, self.goal.gap
         if self.proven:
             self.stop("optimal" if self.pool else "infeasible")
-        if not self.pool:
+        if not self.pool or self.goal.pool is not None:
             return
         if target is not None:
             slack = 0 if isinstance(self.best, int) else _ROUNDING * abs(target)

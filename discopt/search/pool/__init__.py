@@ -1,0 +1,1 @@
+"""The k best solutions, each at a distance from those before it."""
