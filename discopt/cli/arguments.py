@@ -42,7 +42,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_model(solve, "FILE")
     _add_search(solve)
 
-    knapsack = command("knapsack", "choose the best rows of a CSV table within a capacity")
+    knapsack = command("knapsack", "choose the best rows of a table within a capacity")
     _add_table(knapsack)
     _add_search(knapsack)
 
@@ -68,7 +68,7 @@ def _add_model(parser: argparse.ArgumentParser, metavar: str) -> None:
 
 def _add_table(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a table with one row per item")
+    add("file", metavar="FILE", help="a CSV or .xlsx table with one row per item")
     add(
         "--capacity",
         metavar="C",
@@ -79,6 +79,7 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--value", metavar="COLUMN", help="the column to maximise, by name or number (default: recognised)")
     add("--weight", metavar="COLUMN", action="append", default=[], help="the column that a capacity limits")
     add("--name", metavar="COLUMN", help="the column that names the items")
+    add("--sheet", metavar="NAME", help="of a workbook, by name or number (default: the first)")
     add("--decimal", choices=("point", "comma"), help="the decimal mark, where the table does not show it")
     add("--encoding", metavar="NAME", help="of a file that is not Unicode, such as cp1251 (default: cp1252)")
 
@@ -94,6 +95,8 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     add("--threads", metavar="N", type=_whole(1), help="default: all cores")
     add("--backend", metavar="B", default="auto", help="auto, cpu, torch, cupy or a plug-in")
     add("--device", metavar="D", help="such as cuda:0")
+    add("--start", metavar="FILE", help="begin at this solution, which may be partial or infeasible")
+    parser.set_defaults(pool=None, distance=None)
     add("--paper", action="store_true", help="the published algorithm alone; takes one inequality")
     add("--checkpoint", metavar="FILE", help="save the search here, and resume from it")
     add("--cluster", metavar="ADDRESS", help="run on the workers of a Dask scheduler")
@@ -103,12 +106,18 @@ def _add_search(parser: argparse.ArgumentParser) -> None:
     add = group.add_argument
     add("-o", "--output", metavar="FILE", help="write the answer: .json, .csv, .sol or .discopt")
     add("--plot", metavar="FILE", help="draw the run: .png, .svg or .pdf")
+    add("--genes", action="store_true", help="with --plot: also the agents' settings by generation")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
         help="show progress on standard error (default: on a terminal, after a second)",
     )
-    add("-v", "--verbose", action="store_true", help="log what the solver does to standard error")
+    add(
+        "-v",
+        "--verbose",
+        action="store_true",
+        help="log the run, and each operator's effort, to standard error",
+    )
 
 
 def _add_json(parser: argparse._ActionsContainer) -> None:

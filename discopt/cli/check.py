@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import math
-import re
 from argparse import Namespace
-from collections.abc import Mapping
 
 import numpy as np
 
 from discopt import reading
+from discopt.cli.matching import by_variable, stated_values
 from discopt.cli.process import ANSWER, NO_ANSWER, complain, say, say_json
 from discopt.cli.solution_file import Stated, read_solution
 from discopt.errors import ModelError
-from discopt.expressions.variables import Variable
-from discopt.formats.names import element_names, portable
+from discopt.expressions.checking import Verdict
+from discopt.formats.determined import written
+from discopt.formats.names import single_words
+from discopt.formats.problem import Problem
 from discopt.formats.text import Source, quote
+from discopt.model import Model
+from discopt.program.program import Mask
 from discopt.report import files, summary
 
-_WHOLE = 1e-5  # MIP solvers print 0.9999999 for 1; this is the widest of their usual tolerances.
 _AGREEMENT = 1e-9  # A stated objective has been through other arithmetic, and through printing.
 
 
 def run(options: Namespace) -> int:
     source, stated = read_solution(options.solution)
-    model = reading.read(options.file, options.format, options.index)
+    origin = Source.open(options.file)
+    content = reading.content_of(origin, options.format, options.index)
     try:
-        verdict = model.evaluate(_assignment(model.variables.arrays, stated, source))
+        if isinstance(content, Problem) and content.written is not None:
+            verdict = _as_written(*content.written, stated, source)
+        else:
+            verdict = _on_model(reading.as_model(content, origin), stated, source)
     except ModelError as error:
         raise source.error(str(error)) from error
     objective = files.finite(verdict.objective)
@@ -40,7 +46,7 @@ def run(options: Namespace) -> int:
     else:
         word, style = ("feasible", "bold green") if verdict.feasible else ("not feasible", "bold red")
         value = "undefined" if objective is None else summary.number(objective)
-        say(word if model.sense is None else f"{word}: objective {value}", style)
+        say(word if content.sense is None else f"{word}: objective {value}", style)
         if verdict.violations:
             say(f"Broken constraints ({len(verdict.violations):,}):")
             say(
@@ -53,40 +59,35 @@ def _agree(computed: float, stated: float) -> bool:
     return math.isclose(computed, stated, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT)
 
 
-def _assignment(
-    variables: Mapping[str, Variable], stated: Stated, source: Source
-) -> dict[Variable, np.ndarray]:
-    names = files.entry_names(variables)
-    places = _places(names, element_names(variables.values()), [entry.name for entry in stated.entries])
-    values = np.full(len(names), np.nan)
-    for name, value, line in stated.entries:
-        if name not in places:
-            raise source.error(
-                f"the model has no variable {quote(name)}; is this another model's solution?", line
-            )
-        if not math.isnan(values[places[name]]):
-            raise source.error(f"{quote(name)} is given twice", line)
-        if abs(value - round(value)) > _WHOLE:
-            raise source.error(f"{quote(name)} must be a whole number, not {value}", line)
-        values[places[name]] = round(value)
-    missing = np.flatnonzero(np.isnan(values))
-    if len(missing) and not stated.sparse:
-        first = quote(names[missing[0]])
-        complain(f"note: {source.name}: {len(missing):,} without a value taken as 0, the first {first}")
-    ends = np.cumsum([variable.size for variable in variables.values()], dtype=int)
-    parts = np.split(np.nan_to_num(values), ends)
-    return {
-        variable: part.reshape(variable.shape)
-        for variable, part in zip(variables.values(), parts, strict=False)
+def _on_model(model: Model, stated: Stated, source: Source) -> Verdict:
+    variables = model.variables.arrays
+    names, file_names = files.all_names(variables)
+    size = sum(variable.size for variable in variables.values())
+    values = stated_values(names, file_names, np.arange(len(names)) < size, stated, source)
+    _note_zeros(names, np.isnan(values[:size]), stated, source)
+    helpers = {
+        name: v for name, v in zip(names[size:], values[size:].tolist(), strict=True) if not math.isnan(v)
     }
+    return model.evaluate({**by_variable(variables, np.nan_to_num(values[:size])), **helpers})
 
 
-def _places(names: list[str], file_names: list[str], given: list[str]) -> dict[str, int]:
-    """Where each given name stands. An entry that is "x[a b]" in Python is "x(a_b)" in a model file."""
-    for spelling in (file_names, names):
-        places = {name: at for at, name in enumerate(spelling)}
-        if all(name in places for name in given):
-            return places
-    places = {name: at for at, name in enumerate(file_names)} | places
-    respelled = ((name, portable(re.sub(r"(?s)\[(.*)\]$", r"(\1)", name))) for name in given)
-    return {name: places[written] for name, written in respelled if written in places} | places
+def _as_written(problem: Problem, integer: Mask, stated: Stated, source: Source) -> Verdict:
+    """A helper variable may have any value that the file allows, not only the best."""
+    names, lower, upper = problem.columns
+    values = stated_values(names, single_words(names), integer, stated, source)
+    unstated = np.isnan(values) & (~integer | np.isinf(upper - lower)) & (not stated.complete)
+    _note_zeros(names, np.isnan(values) & ~unstated, stated, source)
+    values = np.where(unstated, np.nan, np.nan_to_num(values))
+    if unstated.any():
+        values, first = written.completed(problem, integer, values), int(unstated.argmax())
+        complain(
+            f"note: {source.name}: {unstated.sum():,} without a value worked out from the others, "
+            f"the first {quote(names[first])} = {summary.number(values[first])}"
+        )
+    return written.verdict(problem, integer, values)
+
+
+def _note_zeros(names: list[str], missing: Mask, stated: Stated, source: Source) -> None:
+    if missing.any() and not stated.sparse:
+        first = quote(names[int(missing.argmax())])
+        complain(f"note: {source.name}: {missing.sum():,} without a value taken as 0, the first {first}")

@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import NamedTuple
 
+from discopt.cli.item_rows import item_rows
+from discopt.cli.item_units import check_unit_columns, column_unit
 from discopt.errors import SettingsError
 from discopt.formats.table import Numbers, Row, Table, words
 from discopt.formats.table_numbers import parse_figure
 from discopt.formats.text import Source, quote
+from discopt.formats.units import canonical
+from discopt.formats.workbook import Sheet
 
 # What each column may be called. A later set is tried only if no column has a name from an earlier one.
 _NAMES = {
@@ -27,9 +33,8 @@ _NAMES = {
     "name": ("name item items product article artikel nom nombre nome название предмет", "label title"),
 }
 _KNOWN = frozenset(" ".join(names for sets in _NAMES.values() for names in sets).split())
-_SUMMARY = re.compile(
-    r"(grand |sub ?)?totals?|sum|summe|gesamt\w*|zwischensumme|insgesamt|totale|totaal|totaux|somme|suma|"
-    r"итого|всего|合计|合計|average|mean"
+_CODES = frozenset(
+    f"{' '.join(_NAMES['name'])} id sku code no nr number part ref ean upc isbn barcode artikelnummer".split()
 )
 _FEWEST_TO_SUSPECT = 3  # With fewer items above it, a row is too often their sum by chance.
 
@@ -60,11 +65,16 @@ def read_items(
     weights: Sequence[str] = (),
     name: str | None = None,
     mark: str | None = None,
+    sheet: Sheet | None = None,
 ) -> Items:
-    """Each capacity is "AMOUNT", for the next of `weights`, or "COLUMN=AMOUNT"."""
+    """Each capacity is "AMOUNT", for the next of `weights`, or "COLUMN=AMOUNT".
+
+    The rows are those of the `sheet`, if there is one, and else those of the source's text.
+    """
     limits = _pair(capacities, weights)
     asked = [words(column) for column in (value, name, *(column for column, _ in limits)) if column]
-    table = Table.parse(source, lambda cell: _is_expected(cell, asked))
+    expected = partial(_is_expected, asked=asked)
+    table = Table.parse(source, expected) if sheet is None else Table.of(source, sheet.rows, expected)
     if not table.rows:
         raise source.error_at_end("there are no items below the header")
     weight_columns = [_lookup(table, "--weight", column) for column, _ in limits if column]
@@ -73,13 +83,15 @@ def read_items(
     columns = [value_column, *weight_columns]
     name_column = _lookup(table, "--name", name) if name else _name_column(table, columns)
 
-    notes = []
+    notes = [] if sheet is None else list(sheet.notes)
     if source.guessed_encoding:
         notes.append("read as Windows-1252; if the names look wrong, pass --encoding, as in cp1251")
-    rows = _item_rows(table, columns, name_column, mark, notes)
+    rows = item_rows(table, columns, name_column, mark, notes)
     numbers = table.numbers(rows, columns, mark)
     if len(rows) > _FEWEST_TO_SUSPECT and all(2 * n.values[-1] == sum(n.values) != 0 for n in numbers):
         notes.append(f"line {rows[-1].line} is the sum of the others, but was taken as an item")
+    units = [column_unit(table, rows, k, read, notes) for k, read in zip(columns, numbers, strict=True)]
+    check_unit_columns(table, rows, (*columns, name_column), notes)
     unused = [k for k in table.numeric_columns() if k not in (*columns, name_column) and table.header[k]]
     if unused:
         notes.append("columns not used: " + ", ".join(quote(table.title(k)) for k in unused))
@@ -89,7 +101,10 @@ def read_items(
         _distinct_names(rows, name_column),
         values,
         loads,
-        [_capacity(amount, load, mark) for (_, amount), load in zip(limits, loads, strict=True)],
+        [
+            _capacity(amount, load, unit, mark)
+            for (_, amount), load, unit in zip(limits, loads, units[1:], strict=True)
+        ],
         notes,
     )
 
@@ -160,82 +175,20 @@ def _name_column(table: Table, used: Sequence[int]) -> int | None:
     numeric = table.numeric_columns()
     free = [k for k in range(len(table.header)) if k not in used and any(row.cell(k) for row in table.rows)]
     texts = [k for k in free if k not in numeric]
-    called = [k for k in free if words(table.header[k]) in (["id"], ["name"], ["item"])]
-    return next(iter(_recognised(table, "name", texts) or texts or called), None)
+    called = [k for k in free if (title := words(table.header[k])) and _CODES.issuperset(title)]
+    padded = [k for k in free if any(re.fullmatch(r"0\d+", row.cell(k)) for row in table.rows)]
+    # A column of categories tells the items apart less well than their numbers do.
+    telling = [k for k in texts if 2 * len({row.cell(k) for row in table.rows} - {""}) > len(table.rows)]
+    return next(iter(_recognised(table, "name", texts) or telling or called or padded or texts), None)
 
 
 def _choices(table: Table, columns: Sequence[int]) -> str:
     return ", ".join(f"{k + 1} {quote(table.header[k])}" for k in columns) or "a table with more columns"
 
 
-def _item_rows(
-    table: Table, columns: Sequence[int], name_column: int | None, mark: str | None, notes: list[str]
-) -> list[Row]:
-    """The rows without totals and remarks. A row is never left out without a note."""
-
-    def has_numbers(row: Row) -> bool:
-        return any(parse_figure(row.cell(k)) for k in columns)
-
-    last = next((row.line for row in reversed(table.rows) if has_numbers(row)), 0)
-    items: list[Row] = []
-    group_start, in_footer = 0, False
-    for row in table.rows:
-        name = "" if name_column is None else row.cell(name_column)
-        label = name or next((cell for cell in row.cells if cell and not parse_figure(cell)), "")
-        said = words(label)
-        summary = bool(_SUMMARY.fullmatch(" ".join(said)))
-        suspect = (name_column is not None and not name) or any(map(_SUMMARY.fullmatch, said))
-        in_footer = in_footer or (row.line > last and row.after_gap)
-        if not has_numbers(row) and (in_footer or summary or _is_remark(row, columns, name, not items)):
-            notes.append(f"line {row.line} left out: {quote(label)} is not an item")
-        elif suspect and any(
-            _sums_up(table, row, part, columns, mark) for part in (items, items[group_start:])
-        ):
-            notes.append(f"line {row.line} left out: it sums up the rows above")
-            group_start = len(items)
-        elif summary:
-            raise table.source.error(
-                f"{quote(label)} does not add up the rows above it; "
-                "rename it if it is an item, and delete it otherwise",
-                row.line,
-            )
-        else:
-            items.append(row)
-    if not items:
-        raise table.source.error_at_end("there are no items below the header")
-    return items
-
-
-def _is_remark(row: Row, columns: Sequence[int], name: str, first: bool) -> bool:
-    """A comment, or a second line of the header that gives units."""
-    units = first and not name and all(row.cell(k) and not re.search(r"\d", row.cell(k)) for k in columns)
-    return units or bool(re.match(r"#(?!\w)|//", row.cells[0]))
-
-
-def _sums_up(table: Table, row: Row, above: list[Row], columns: Sequence[int], mark: str | None) -> bool:
-    """Whether each number in `row` is its column's sum or mean, as far as the shown digits tell."""
-    if not above:
-        return False
-    averages = not {"average", "mean"}.isdisjoint(words(" ".join(row.cells)))
-    for column, numbers in zip(columns, table.numbers(above, columns, mark), strict=True):
-        figure = parse_figure(row.cell(column))
-        if figure is None:
-            continue
-        expected = sum(numbers.values, Decimal(0)) / (len(above) if averages else 1)
-        # Fractions are shown rounded but summed in full; whole numbers are taken as exact.
-        rounding = sum(_half_digit(value) for value in numbers.values if value != value.to_integral_value())
-        shown = figure.readings.values()
-        if all(abs(value - expected) > rounding + averages * _half_digit(value) for value in shown):
-            return False
-    return True
-
-
-def _half_digit(value: Decimal) -> Decimal:
-    return Decimal("0.5").scaleb(int(value.as_tuple().exponent))
-
-
 def _distinct_names(rows: Sequence[Row], column: int | None) -> list[str]:
     names = ["" if column is None else " ".join(row.cell(column).split()) for row in rows]
+    names = [unicodedata.normalize("NFC", name) for name in names]  # macOS keeps accents apart.
     while True:
         counts = Counter(names)
         if len(counts) == len(names) and "" not in counts:
@@ -246,14 +199,12 @@ def _distinct_names(rows: Sequence[Row], column: int | None) -> list[str]:
         ]
 
 
-def _capacity(amount: str, weight: Column, mark: str | None) -> Decimal:
+def _capacity(amount: str, weight: Column, units: list[str], mark: str | None) -> Decimal:
     figure = parse_figure(amount.strip())
     if figure is None:
         raise SettingsError(f"--capacity must be a number or COLUMN=NUMBER, not {quote(amount)}")
     unit = figure.unit.casefold()
-    known = unit == weight.numbers.unit.casefold() or unit in (
-        words(weight.title) if unit.isalnum() else weight.title
-    )
+    known = canonical(unit) in units if units else unit in words(weight.title)
     if unit and not known:
         raise SettingsError(
             f"--capacity is in {quote(figure.unit)}, but nothing says that {quote(weight.title)} is; "

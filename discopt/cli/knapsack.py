@@ -14,8 +14,10 @@ import numpy as np
 from discopt.cli.items import Column, Items, read_items
 from discopt.cli.process import complain, say
 from discopt.cli.solve import check_outputs, finish, say_headline, solve
+from discopt.errors import SettingsError
 from discopt.expressions.variables import columns as named_entries
-from discopt.formats.text import Source
+from discopt.formats.text import Source, read_bytes
+from discopt.formats.workbook import MAGIC, Sheet, read_sheet
 from discopt.model import Model
 from discopt.report import files, summary
 
@@ -27,12 +29,22 @@ _MARKS = {"point": ".", "comma": ","}
 
 def run(options: Namespace) -> int:
     check_outputs(options)
-    source = Source.open(options.file, options.encoding)
+    source, sheet = open_table(*read_bytes(options.file), options.encoding, options.sheet)
     mark = _MARKS.get(options.decimal)
-    items = read_items(source, options.capacity, options.value, options.weight, options.name, mark)
+    items = read_items(source, options.capacity, options.value, options.weight, options.name, mark, sheet)
     for note in items.notes:
         complain(f"note: {source.name}: {note}")
     return finish(solve(build_model(items), options), options, partial(show, items))
+
+
+def open_table(
+    name: str, data: bytes, encoding: str | None, sheet: str | None
+) -> tuple[Source, Sheet | None]:
+    if data.startswith(MAGIC):
+        return Source(name, ""), read_sheet(name, data, sheet)
+    if sheet is not None:
+        raise SettingsError(f"{name}: --sheet is for a workbook, and this is text")
+    return Source.from_bytes(name, data, encoding), None
 
 
 def build_model(items: Items) -> Model:

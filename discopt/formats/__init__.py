@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from discopt.expressions.statement import Statement
     from discopt.formats.problem import Problem
 
-__all__ = ["read", "write"]
+__all__ = ["FORMATS", "format_name", "parse", "unknown_format", "write"]
 
 # Format: its module, which loads on first use, and the function there that turns a model into text.
 FORMATS = {
@@ -29,12 +29,12 @@ FORMATS = {
     "cnf": ("maxsat", "write_cnf"),
 }
 _EXTENSIONS = {f".{name}": name for name in ("discopt", "mps", "lp", "opb", "qplib", "wcnf", "cnf")} | {
-    ".qps": "mps"
+    ".qps": "mps",
+    ".wbo": "opb",
 }
 
 
 def __getattr__(name: str) -> Any:
-    """`discopt.read` was released under this name too. It makes a `Model`, so it lives above the formats."""
     if name == "read":
         return import_module("discopt.reading").read
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -19,6 +19,9 @@ from discopt.program.program import Floats, Mask
 
 
 def extract(model: Statement) -> Problem:
+    if len(model.goals) > 1:
+        raise CannotHold("ranked goals")
+    model = model.plain()
     checker = Checker(as_expression(0) if model.objective is None else model.objective, model.constraints)
     circuit = checker.circuit
     spin = np.repeat([v.step == 2 for v in circuit.variables], np.diff(circuit.starts)).astype(bool)

@@ -54,6 +54,12 @@ def portable(name: str) -> str:
     return name if name[:1].isalpha() or name[:1] == "_" else "_" + name
 
 
+def lp_name(name: str) -> str:
+    """`portable`, for readers that take whatever starts with "inf" or "nan" for a number."""
+    name = portable(name)
+    return "_" + name if name[:3].lower() in ("inf", "nan") else name
+
+
 def unique(wanted: list[str], original: list[str] | None = None, reserved: Collection[str] = ()) -> list[str]:
     """Add ~2, ~3, ... to repeats and `reserved` words. Of repeats, one still as `original` is kept."""
     if len(set(wanted)) == len(wanted) and (not reserved or set(reserved).isdisjoint(map(str.lower, wanted))):

@@ -10,7 +10,7 @@ from discopt.formats import term_syntax
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, merge, numbered
 from discopt.formats.term_syntax import COLON, NAME, STOP, TIMES, VALUE, Items
 from discopt.formats.text import CannotHold, Source
-from discopt.formats.tokens import NUMBER, Tokens, changes, shifted, without_comment_lines
+from discopt.formats.tokens import EXACT, NUMBER, Tokens, changes, shifted, without_comment_lines
 from discopt.formats.writing import (
     by_row,
     legend,
@@ -23,12 +23,21 @@ from discopt.formats.writing import (
 )
 from discopt.program.program import Indices
 
-_TOKEN = rf"~?[^\W\d][^\s+\-*<>=:;~]*|{NUMBER}|{term_syntax.COMPARISON}"
+_TOKEN = rf"~?[^\W\d][^\s+\-*<>=:;~!]*|{NUMBER}|{term_syntax.COMPARISON}"
+_LAST_REMARK = re.compile(r";[^\S\n]*+\*.*")
+_SOFT = re.compile(r"^[^\S\n]*+(?:soft[^\S\n]*:|\[)", re.MULTILINE | re.IGNORECASE)
 _NUMBERED = re.compile(r"x([1-9][0-9]*)")
 
 
 def read(source: Source) -> Problem:
-    tokens = Tokens.scan(source, without_comment_lines(source.text, r"\*"), _TOKEN)
+    text = _LAST_REMARK.sub(";", without_comment_lines(source.text, r"\*"))
+    if soft := _SOFT.search(text):
+        raise source.error(
+            "soft constraints, as in WBO, are not supported; give each a variable that switches it off "
+            "and put that in the objective, or write clauses as WCNF",
+            text.count("\n", 0, soft.start()) + 1,
+        )
+    tokens = Tokens.scan(source, text, _TOKEN)
     if len(tokens) and tokens.word(-1) != ";":
         raise tokens.error(-1, "expected ; after {}; the file may be cut off")
     items = Items.fold(tokens, term_syntax.kinds_of(tokens))
@@ -37,8 +46,9 @@ def read(source: Source) -> Problem:
     if len(items) > 1 and items.kinds[1] == COLON:
         sense = {"min": "minimize", "max": "maximize"}.get(items.tokens.word(0).lower())
         if sense is None:
-            raise items.tokens.error(0, "expected min: or max:, found {}; write soft constraints as WCNF")
+            raise items.tokens.error(0, "expected min: or max:, found {}")
         items = items[2:]
+    _refuse_remarks(items)
     items = items[~((items.kinds == TIMES) & shifted(items.kinds == NAME, 1) & ~shifted(items.signed, 1))]
 
     stops = items.kinds == STOP
@@ -50,6 +60,8 @@ def read(source: Source) -> Problem:
     items.tokens.refuse(side & np.isinf(items.values), "the side {} is not finite")
     rows = Rows(numbered("R", int(ends.sum())), *term_syntax.sides(items.kinds[compare], items.values[side]))
 
+    strict = items.tokens[compare].codes({"<": 1, ">": 1}) > 0
+    comparisons = items.tokens[compare]
     left = ~(stops | side | compare)
     items, row_of = items[left], row_of[left]
     name = items.kinds == NAME
@@ -57,9 +69,34 @@ def read(source: Source) -> Problem:
     starts = ~name | items.signed | changes(row_of)
     unsigned = ~name & ~items.signed & shifted(~name, -1) & ~changes(row_of)
     items.tokens.refuse(unsigned, "expected a variable before {}")
+    if strict.any():
+        fractional = np.isin(np.arange(len(strict)), row_of[items.values != np.rint(items.values)])
+        inexact = np.abs(np.where(np.isinf(rows.lower), rows.upper, rows.lower)) >= EXACT
+        comparisons.refuse(
+            strict & (fractional | inexact), "{} needs whole numbers below 2**53; write >= or <="
+        )
+        rows.lower[strict], rows.upper[strict] = (
+            np.floor(rows.lower[strict]) + 1,
+            np.ceil(rows.upper[strict]) - 1,
+        )
     _check_count(source, len(tokens), len(rows.names))
     names, factors = _literals(items.tokens[name])
     return Problem(sense, Columns.binary(names), rows, items.terms(starts, row_of, factors))
+
+
+def _refuse_remarks(items: Items) -> None:
+    """Words that are meant as a comment would be read as variables."""
+    name, lines = items.kinds == NAME, items.tokens.lines
+    advice = "{} looks like a remark; a comment starts with * on a line of its own, or after the ;"
+    if (starred := name & shifted(items.kinds == TIMES, -1)).any():
+        plain = items.tokens[name & ~starred]
+        if len(plain) and all(_NUMBERED.fullmatch(word.lstrip("~")) for word in plain.distinct().strings()):
+            words = items.tokens[starred]
+            words.refuse(np.array([not _NUMBERED.fullmatch(w.lstrip("~")) for w in words.strings()]), advice)
+    stops = np.flatnonzero(items.kinds == STOP)
+    after = stops[:-1] + 1
+    trailing = name[after] & ~items.signed[after] & (lines[after] == lines[stops[:-1]])
+    items.tokens[after].refuse(trailing & (lines[after] != lines[stops[1:]]), advice)
 
 
 def _claim(source: Source, field: str, limit: str) -> int | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,10 @@ from discopt.expressions.variables import Variable
 from discopt.formats.native import document
 from discopt.formats.native.document import Field, plain_number
 from discopt.formats.native.records import dump_variable, load_variables
+from discopt.formats.outcome import Outcome, Status
 from discopt.formats.text import PathLike, Source, write_atomically
 from discopt.numerics.rows import Array
-from discopt.result import Result, Status
-from discopt.search.history import Snapshot
+from discopt.search.history import Effort, Snapshot
 
 _NUMBERS = ("objective", "bound", "seconds", "seconds_to_best", "seed")
 _TEXTS = ("sense", "stop_reason", "backend")
@@ -51,7 +52,7 @@ class StoredSolution(Solution):
         return values
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Outcome, path: PathLike) -> None:
     """Write a result, with its pool and history, atomically."""
     solutions = [*result.pool, *([] if result.closest is None else [result.closest])]
     variables = list(solutions[0].variables.arrays.values()) if solutions else []
@@ -68,8 +69,12 @@ def write(result: Result, path: PathLike) -> None:
         ],
         "pool": [point(solution) for solution in result.pool],
         "closest": None if result.closest is None else point(result.closest),
-        "violations": [{"name": v.name, "amount": plain_number(v.amount)} for v in result.violations],
+        "violations": [
+            {"name": v.name, "amount": plain_number(v.amount), "soft": v.soft} for v in result.violations
+        ],
         "conflict": list(result.conflict),
+        "objectives": list(map(plain_number, result.objectives)),
+        "effort": [{name: plain_number(value) for name, value in asdict(e).items()} for e in result.effort],
         "history": [
             {name: plain_number(getattr(snapshot, name)) for name in _SNAPSHOT_NUMBERS}
             | {
@@ -80,15 +85,15 @@ def write(result: Result, path: PathLike) -> None:
             for snapshot in result.history
         ],
     }
-    write_atomically(path, document.dump("result", content))
+    write_atomically(path, document.dump("result", content, version=2))
 
 
-def read(path: PathLike) -> Result:
+def read(path: PathLike) -> Outcome:
     """Read what `write` wrote."""
     return parse(Source.open(path))
 
 
-def parse(source: Source) -> Result:
+def parse(source: Source) -> Outcome:
     """`read` for a file that is open already."""
     content = document.load(source, "result")
     records = content["variables"].each()
@@ -101,16 +106,16 @@ def parse(source: Source) -> Result:
             variable.key = key.typed(str)
     if len({variable.key for variable in variables}) < len(variables):
         raise content["variables"].error("must have different ids")
-    closest = content.get("closest")
-    return Result(
+    closest, objectives, effort = map(content.get, ("closest", "objectives", "effort"))
+    return Outcome(
         status=Status(content["status"].choice(tuple(Status))),
         pool=tuple(_solution(record, variables) for record in content["pool"].each()),
         closest=None if closest is None else _solution(closest, variables),
-        violations=tuple(
-            Violation(v["name"].typed(str), v["amount"].number()) for v in content["violations"].each()
-        ),
+        violations=tuple(map(_violation, content["violations"].each())),
         conflict=tuple(content["conflict"].listed(None, str)),
         history=tuple(map(_snapshot, content["history"].each())),
+        objectives=() if objectives is None else tuple(map(Field.number, objectives.each())),
+        effort=() if effort is None else tuple(map(_effort, effort.each())),
         **_present(content, _NUMBERS, Field.number),
         **_present(content, _TEXTS, lambda field: field.typed(str)),
     )
@@ -127,6 +132,20 @@ def _solution(record: Field, variables: list[Variable]) -> Solution:
         if not _allowed(variable, values[variable]):
             raise field.error(f"are not values of {variable.name}")
     return StoredSolution(values, **_present(record, ("objective",), Field.number))
+
+
+def _violation(record: Field) -> Violation:
+    soft = record.get("soft")
+    return Violation(
+        record["name"].typed(str), record["amount"].number(), soft is not None and soft.typed(bool)
+    )
+
+
+def _effort(record: Field) -> Effort:
+    name, place = (record[field].typed(str) for field in ("name", "place"))
+    return Effort(
+        name, place, record["seconds"].number(), record["turns"].integer(0), record["gains"].integer(0)
+    )
 
 
 def _snapshot(record: Field) -> Snapshot:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 from discopt.errors import FormatError
 from discopt.formats.table_numbers import MARKS, Figure, is_currency, parse_figure
 from discopt.formats.text import Source, quote
+from discopt.formats.units import canonical, is_known, is_money, stated_in
 
 _DELIMITERS = "\t;|, "  # The first wins a tie: a comma or a blank is the likeliest to be part of a cell.
 _SAMPLED = 200  # Rows that decide the delimiter, the header and which columns hold numbers.
@@ -46,6 +47,8 @@ class Numbers(NamedTuple):
     """As written in its cells."""
     mark: str | None
     """The decimal mark, where the table shows it."""
+    guessed: Row | None
+    """The first row whose point was taken as a decimal point, though nothing shows that it is one."""
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,10 @@ class Table:
     delimiter: str
     header: list[str]
     rows: list[Row]
+    above: list[Row]
+    """The rows above the header."""
+    repeats: list[Row]
+    """The header again, as in files joined end to end."""
 
     @classmethod
     def parse(cls, source: Source, expected: Callable[[str], bool]) -> Table:
@@ -63,17 +70,33 @@ class Table:
         declared = _DECLARED.match(source.text)
         delimiter = declared[1] if declared else _delimiter(source, expected)
         rows = list(_rows(source, delimiter))[bool(declared) :]
+        return cls.of(source, rows, expected, delimiter)
+
+    @classmethod
+    def of(
+        cls, source: Source, rows: list[Row], expected: Callable[[str], bool], delimiter: str = ""
+    ) -> Table:
         if not rows:
             raise source.error("the file is empty", 1)
         start = _header_position(rows[:_SAMPLED], expected)
         if start is None:
             width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-            header = [str(column + 1) for column in range(width)]
-        else:
-            header = [" ".join(cell.split()) for cell in rows[start].cells]
-            # Files joined end to end repeat their header.
-            rows = [row for row in rows[start + 1 :] if row.cells != rows[start].cells]
-        return cls(source, delimiter, header, rows)
+            return cls(source, delimiter, [str(column + 1) for column in range(width)], rows, [], [])
+        header, body, repeats = [" ".join(cell.split()) for cell in rows[start].cells], [], []
+        for row in rows[start + 1 :]:
+            if row.cells != rows[start].cells and not _is_header(row, expected):
+                body.append(row)
+                continue
+            titles = ((old, new) for old, new in zip(header, row.cells, strict=False) if old and new)
+            if any((words(old), stated_in(old)) != (words(new), stated_in(new)) for old, new in titles):
+                raise source.error(
+                    f"this header differs from that on line {rows[start].line}; "
+                    "give both parts the same columns in the same order",
+                    row.line,
+                )
+            header += row.cells[len(header) :]
+            repeats.append(row)
+        return cls(source, delimiter, header, body, rows[:start], repeats)
 
     def title(self, column: int) -> str:
         return self.header[column] or f"column {column + 1}"
@@ -96,12 +119,14 @@ class Table:
             values = [
                 self._value(row, column, cell, own or shared) for row, cell in zip(rows, cells, strict=True)
             ]
-            read.append(Numbers(values, self._unit(rows, column, cells), own or shared))
+            unsure = (row for row, cell in zip(rows, cells, strict=True) if cell.ambiguous)
+            guessed = None if own or shared else next(unsure, None)
+            read.append(Numbers(values, self._unit(rows, column, cells), own or shared, guessed))
         return read
 
     def _check_widths(self, rows: Sequence[Row]) -> None:
         """A delimiter inside a cell shifts the numbers after it into the wrong columns."""
-        if not rows:
+        if not rows or not self.delimiter:
             return
         named = max(column for column, name in enumerate(self.header) if name) + 1
         width, filled = Counter((len(row.cells), row.filled) for row in rows).most_common(1)[0][0]
@@ -144,8 +169,12 @@ class Table:
     def _value(self, row: Row, column: int, figure: Figure, mark: str | None) -> Decimal:
         cell = row.cell(column)
         if mark is None:
-            # Where commas part the cells, a point is a decimal point.
-            if figure.ambiguous and not (self.delimiter == "," and "." in cell):
+            # Where commas part the cells, a point is a decimal point; but money seldom has three decimals.
+            if figure.ambiguous and (
+                self.delimiter != ","
+                or "." not in cell
+                or any(map(is_currency, (figure.unit, *stated_in(self.header[column]))))
+            ):
                 point, comma = (figure.readings[mark].normalize() for mark in MARKS)
                 raise self.source.error(
                     f"{quote(cell)} in {quote(self.title(column))} is {point:f} with a decimal point but "
@@ -162,10 +191,11 @@ class Table:
         units = {"": ""}
         for row, figure in zip(rows, figures, strict=True):
             if any(figure.readings.values()):  # Zero is the same in every unit.
-                first.setdefault(figure.unit.casefold(), row)
-                units[figure.unit.casefold()] = figure.unit
+                first.setdefault(canonical(figure.unit), row)
+                units[canonical(figure.unit)] = figure.unit
         # A bare number is in the header's unit, or in the currency of the others.
-        if any(is_currency(unit) or unit in words(self.header[column]) for unit in first):
+        title = self.header[column]
+        if any(is_money(unit) or unit in (*words(title), *stated_in(title)) for unit in first):
             first.pop("", None)
         if len(first) > 1:
             one, other = islice(first.values(), 2)
@@ -222,7 +252,9 @@ def _header_position(rows: Sequence[Row], expected: Callable[[str], bool]) -> in
     texts = [k for k, row in enumerate(rows) if row.filled - _count_numbers(row.cells) > 1]
     named = max(texts, key=lambda k: (sum(map(expected, rows[k].cells)), rows[k].filled), default=None)
     if named is not None and sum(map(expected, rows[named].cells)) > 1:
-        return named
+        # Joined files have several headers, and a later one may be the fuller.
+        earlier = (k for k in texts if k < named and _is_header(rows[k], expected))
+        return next((k for k in earlier if _count_numbers(rows[k + 1].cells) > 1), named)
     texts = [k for k in texts if not _is_data(rows[k])]
     if not texts:
         return None
@@ -230,6 +262,13 @@ def _header_position(rows: Sequence[Row], expected: Callable[[str], bool]) -> in
     if end is None or sum(map(_is_data, rows[: texts[0]])) > sum(map(_is_data, rows[end:])):
         return None
     return max((k for k in reversed(texts) if k < end), key=lambda k: rows[k].filled)
+
+
+def _is_header(row: Row, expected: Callable[[str], bool]) -> bool:
+    """Names of columns, and no number. A line of units, such as ",points,kg", has fewer."""
+    if (not row.cells[0] and row.filled < 3) or any(map(parse_figure, row.cells)):
+        return False
+    return sum(expected(cell) and not is_known(cell.strip("()[]")) for cell in row.cells) > 1
 
 
 def _is_data(row: Row) -> bool:

@@ -10,6 +10,7 @@ import lzma
 import os
 import secrets
 import shutil
+import warnings
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -26,6 +27,7 @@ PathLike = str | os.PathLike[str]
 _CHUNK = 2**20  # A bomb is noticed at most this many bytes past the limit.
 _KEPT = 2**26  # Larger contents are first measured and then unpacked again, so a bomb takes little memory.
 _SNIFFED = 4096  # Enough to tell UTF-16 without a byte-order mark by its zero bytes.
+_UNMENTIONED = 1_000_000  # Variables that a file may count without using them; each takes about 60 bytes.
 _QUOTED = 40  # Characters of a file's own text that a message repeats.
 
 
@@ -66,14 +68,7 @@ class Source:
     @classmethod
     def open(cls, path: PathLike, encoding: str | None = None) -> Source:
         """Read a plain, gzip, xz or bz2 file. The encoding is detected unless it is given."""
-        name = str(_path(path))
-        try:
-            with open(name, "rb") as stream:
-                _check_size(name, os.fstat(stream.fileno()).st_size)
-                data = _read_all(name, stream, limits.file_bytes)
-        except OSError as error:
-            raise FormatError(f"{name}: cannot be read: {error.strerror or error}") from error
-        return cls.from_bytes(name, data or b"", encoding)
+        return cls.from_bytes(*read_bytes(path), encoding)
 
     @classmethod
     def from_bytes(cls, name: str, data: bytes, encoding: str | None = None) -> Source:
@@ -91,6 +86,19 @@ class Source:
         """An error to raise, reading "file:line: cause". Lines count from 1."""
         return FormatError(f"{self.name}: {cause}" if line is None else f"{self.name}:{line}: {cause}")
 
+    def warn(self, remark: str, line: int) -> None:
+        """Say that something in the file was passed over, or that solvers differ on it."""
+        warnings.warn(f"{self.name}:{line}: {remark}", stacklevel=2)
+
+    def check_claim(self, count: float, what: str, line: int) -> None:
+        """A few bytes must not be able to ask for gigabytes."""
+        if count > _UNMENTIONED + len(self.text):
+            raise self.error(
+                f"a file of {len(self.text):,} characters cannot use {count:,.0f} {what}; "
+                "number them from 1 without gaps",
+                line,
+            )
+
     def error_at(self, offset: int, cause: str) -> FormatError:
         """`error` for the line that holds ``text[offset]``."""
         return self.error(cause, self.text.count("\n", 0, offset) + 1)
@@ -98,6 +106,17 @@ class Source:
     def error_at_end(self, cause: str) -> FormatError:
         """`error` for the last line that is not blank: where a cut-off file stops."""
         return self.error_at(len(self.text.rstrip()), cause)
+
+
+def read_bytes(path: PathLike) -> tuple[str, bytes]:
+    """The name that messages call a file, and its contents as they are."""
+    name = str(_path(path))
+    try:
+        with open(name, "rb") as stream:
+            check_size(name, os.fstat(stream.fileno()).st_size)
+            return name, _read_all(name, stream, limits.file_bytes) or b""
+    except OSError as error:
+        raise FormatError(f"{name}: cannot be read: {error.strerror or error}") from error
 
 
 def quote(text: str) -> str:
@@ -141,7 +160,7 @@ def _path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def _check_size(name: str, size: int) -> None:
+def check_size(name: str, size: int) -> None:
     if size > limits.file_bytes:
         raise FormatError(
             f"{name}: holds more than {limits.file_bytes:,} bytes; "
@@ -154,7 +173,7 @@ def _read_all(name: str, stream: Any, kept: int) -> bytes | None:
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        _check_size(name, size)
+        check_size(name, size)
         if size <= kept:
             chunks.append(chunk)
     return b"".join(chunks) if size <= kept else None

@@ -107,7 +107,10 @@ class Tokens:
         """The first token as a count that a header claims, within the limit of that name."""
         if self[:1].numbers(f"the number of {what}")[0] > (most := getattr(limits, limit)):
             raise self.error(0, f"{{}} {what} are more than discopt.limits.{limit}, which is {most:,}")
-        return int(self[:1].integers(f"the number of {what}", 0, most)[0])
+        count = int(self[:1].integers(f"the number of {what}", 0, most)[0])
+        if limit == "variables":
+            self.source.check_claim(count, what, int(self.lines[0]))
+        return count
 
     def refuse_rounded(self, values: Floats) -> None:
         """For formats of exact integers: refuse one that a double would change."""

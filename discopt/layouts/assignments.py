@@ -7,15 +7,25 @@ from discopt.model import Model
 
 
 def read_generalized(source: Source, index: int) -> Model:
-    """``m n``, m rows of n costs, m rows of n uses, m capacities: m agents and n jobs."""
-    cursor = Cursor(source)
-    cursor.check_index(index)
-    agents, jobs = cursor.size("agents"), cursor.size("jobs")
-    cursor.check_limit(agents * jobs, "variables")
-    costs, uses = cursor.numbers("costs", agents, jobs), cursor.numbers("uses", agents, jobs)
-    capacities = cursor.numbers("capacities", agents)
+    """``m n``, m rows of n costs, m rows of n uses, m capacities: m agents and n jobs.
+
+    OR-Library's files start with the number of instances, on a line of its own.
+    """
+    cursor, instances = Cursor(source), 1
+    if cursor.left_on_line == 1 and len(cursor.rest) > 1:
+        first, second = cursor.rest[:2].numbers("a count").tolist()
+        if len(cursor.rest) != 2 + first * (2 * second + 1):
+            instances = cursor.size("instances")
+    cursor.check_index(index, instances)
+    for instance in range(instances):
+        agents, jobs = cursor.size("agents"), cursor.size("jobs")
+        cursor.check_limit(agents * jobs, "variables")
+        costs, uses = cursor.numbers("costs", agents, jobs), cursor.numbers("uses", agents, jobs)
+        capacities = cursor.numbers("capacities", agents)
+        if instance == index:
+            wanted = costs.T, uses.T, capacities
     cursor.finish()
-    return models.generalized_assignment(costs.T, uses.T, capacities)
+    return models.generalized_assignment(*wanted)
 
 
 def read_quadratic(source: Source, index: int) -> Model:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from discopt.errors import FormatError, NoSolutionError
 from discopt.expressions.labels import distinct
-from discopt.formats.names import element_names
+from discopt.formats.names import element_names, single_words
 from discopt.formats.text import PathLike, check_writable, extension, write_atomically
 from discopt.report.summary import why_no_solution
 from discopt.runtime.optional import require
@@ -20,7 +20,7 @@ from discopt.runtime.optional import require
 if TYPE_CHECKING:
     from discopt.expressions.solution import Solution, Violation
     from discopt.expressions.variables import Variable
-    from discopt.result import Result
+    from discopt.formats.outcome import Outcome
 
 NATIVE = ".discopt"
 TEXT_MARK = "'"
@@ -36,17 +36,20 @@ def check_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def write(result: Result, path: PathLike) -> None:
+def write(result: Outcome, path: PathLike, pool: bool = False) -> None:
+    """`pool` is as for `summary`."""
     check_path(path)
     if extension(path) == NATIVE:
         from discopt.formats import results
 
         results.write(result, path)
+    elif extension(path) == ".json":
+        write_atomically(path, _json(result, pool))
     else:
         write_atomically(path, _WRITERS[extension(path)](result))
 
 
-def read(path: PathLike) -> Result:
+def read(path: PathLike) -> Outcome:
     if extension(path) in _WRITERS:
         raise FormatError(
             f"{path}: only a {NATIVE} file holds a whole result; `discopt check` reads this one"
@@ -56,9 +59,9 @@ def read(path: PathLike) -> Result:
     return results.read(path)
 
 
-def summary(result: Result) -> dict[str, Any]:
-    """What ``--json`` prints."""
-    return {
+def summary(result: Outcome, pool: bool = False) -> dict[str, Any]:
+    """What ``--json`` prints; with `pool`, every solution and not only the best."""
+    fields: dict[str, Any] = {
         "status": result.status.value,
         "objective": finite(result.objective),
         "bound": finite(result.bound),
@@ -72,10 +75,17 @@ def summary(result: Result) -> dict[str, Any]:
         "violations": violation_records(result.violations),
         "conflict": list(result.conflict),
     }
+    if len(result.objectives) > 1:
+        fields["objectives"] = list(map(finite, result.objectives))
+    if pool:
+        fields["pool"] = [{"objective": finite(s.objective), "solution": s.to_dict()} for s in result.pool]
+    return fields
 
 
 def violation_records(violations: Iterable[Violation]) -> list[dict[str, Any]]:
-    return [{"name": violation.name, "amount": finite(violation.amount)} for violation in violations]
+    return [
+        {"name": v.name, "amount": finite(v.amount)} | ({"soft": True} if v.soft else {}) for v in violations
+    ]
 
 
 def finite(value: Any) -> float | None:
@@ -97,6 +107,17 @@ def entry_values(solution: Solution) -> list[int]:
     ]
 
 
+def all_names(variables: Mapping[str, Variable]) -> tuple[list[str], list[str]]:
+    """The entries and then a file's helper variables, by their own names and as single words."""
+    helpers = [name for v in variables.values() if v.derived for name in v.derived.labels.texts]
+    words = element_names(variables.values())
+    return entry_names(variables) + helpers, single_words(words + helpers) if helpers else words
+
+
+def all_values(solution: Solution) -> list[float]:
+    return [*entry_values(solution), *solution.derived.values()]
+
+
 def to_frame(solution: Solution) -> Any:
     pandas = require("pandas", "to_frame()")
     owners, labels = [], []
@@ -105,42 +126,47 @@ def to_frame(solution: Solution) -> Any:
         places = product(*(range(length) if axis is None else axis.values for length, axis in axes))
         labels += [place[0] if len(place) == 1 else place or None for place in places]
         owners += [name] * variable.size
-    index = pandas.Index(entry_names(solution.variables.arrays), name="name")
+    owners += solution.derived
+    labels += [None] * len(solution.derived)
+    index = pandas.Index(entry_names(solution.variables.arrays) + list(solution.derived), name="name")
+    values = all_values(solution)
+    kind = "int64" if all(isinstance(value, int) for value in solution.derived.values()) else "float64"
     return pandas.DataFrame(
         {
             "variable": owners,
             "label": pandas.Series(labels, index, dtype=object),
-            "value": pandas.Series(entry_values(solution), index, dtype="int64"),
+            "value": pandas.Series(values, index, dtype=kind),
         },
         index,
     )
 
 
-def best(result: Result) -> Solution:
+def best(result: Outcome) -> Solution:
     if result.solution is None:
         raise NoSolutionError(why_no_solution(result))
     return result.solution
 
 
-def _json(result: Result) -> str:
-    return json.dumps(summary(result), allow_nan=False, indent=1) + "\n"
+def _json(result: Outcome, pool: bool = False) -> str:
+    return json.dumps(summary(result, pool), allow_nan=False, indent=1) + "\n"
 
 
-def _csv(result: Result) -> str:
+def _csv(result: Outcome) -> str:
     solution, table = best(result), io.StringIO()
     names = (
-        TEXT_MARK * name.startswith(_FORMULA_STARTS) + name for name in entry_names(solution.variables.arrays)
+        TEXT_MARK * name.startswith(_FORMULA_STARTS) + name
+        for name in all_names(solution.variables.arrays)[0]
     )
-    csv.writer(table).writerows([("name", "value"), *zip(names, entry_values(solution), strict=True)])
+    csv.writer(table).writerows([("name", "value"), *zip(names, all_values(solution), strict=True)])
     text = table.getvalue()
     return text if text.isascii() else "\ufeff" + text  # Excel takes a file without the mark for a code page.
 
 
-def _sol(result: Result) -> str:
+def _sol(result: Outcome) -> str:
     if result.status == "infeasible":
         return "=infeas=\n"
     solution = best(result)
-    entries = zip(element_names(solution.variables.arrays.values()), entry_values(solution), strict=True)
+    entries = zip(all_names(solution.variables.arrays)[1], all_values(solution), strict=True)
     return f"=obj= {result.objective or 0}\n" + "".join(f"{name} {value}\n" for name, value in entries)
 
 

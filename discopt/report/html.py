@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 from discopt.report import summary
 
 if TYPE_CHECKING:
-    from discopt.result import Result
+    from discopt.formats.outcome import Outcome
 
 # Legible on light and dark themes.
 _COLOURS = {"optimal": "#1a9850", "feasible": "#2b83d6", "infeasible": "#e0443e", "unknown": "#c98200"}
 
 
-def render(result: Result) -> str:
+def render(result: Outcome) -> str:
     title, rows = summary.findings(result)
     colour = _COLOURS[result.status]
     cell = '<td style="text-align:left">{}</td>'.format

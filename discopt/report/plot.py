@@ -16,7 +16,7 @@ from discopt.report.summary import headline
 from discopt.runtime.optional import require
 
 if TYPE_CHECKING:
-    from discopt.result import Result
+    from discopt.formats.outcome import Outcome
     from discopt.search.history import Snapshot
 
 _EXTENSIONS = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -37,14 +37,14 @@ def check_path(path: PathLike) -> None:
     require("matplotlib", "plotting")
 
 
-def draw(result: Result, path: PathLike | None) -> Any:
+def draw(result: Outcome, path: PathLike | None, genes: bool = False) -> Any:
     """A Matplotlib figure: saved to `path`, or else handed to pyplot so that it can be shown."""
     if path is None:
         figure = require("matplotlib.pyplot", "plotting").figure(layout="constrained")
     else:
         check_path(path)
         figure = require("matplotlib.figure", "plotting").Figure(layout="constrained")
-    _fill(figure, result)
+    _fill(figure, result, genes)
     if path is not None:
         picture = io.BytesIO()
         figure.savefig(picture, format=Path(path).suffix.lower()[1:], dpi=120)
@@ -52,8 +52,8 @@ def draw(result: Result, path: PathLike | None) -> Any:
     return figure
 
 
-def _fill(figure: Any, result: Result) -> None:
-    generations = [snapshot for snapshot in result.history if snapshot.violation is not None]
+def _fill(figure: Any, result: Outcome, genes: bool) -> None:
+    generations = [snapshot for snapshot in result.history if genes and snapshot.violation is not None]
     names = list(dict.fromkeys(name for snapshot in generations for name in snapshot.settings))
     temperatures = [name for name in names if name in _TEMPERATURES]
     panels = [("temperatures", temperatures)] if temperatures else []
@@ -62,10 +62,13 @@ def _fill(figure: Any, result: Result) -> None:
     columns = 2 if count in (2, 4) else min(max(count, 1), _COLUMNS)
     rows = math.ceil(count / columns)
 
-    figure.set_size_inches(9, 3.4 + 2 * rows)
-    grid = figure.add_gridspec(1 + rows, columns, height_ratios=[1.6] + [1] * rows)
+    inches = [3.4, *([0.8 + 0.25 * len(result.effort)] if result.effort else []), *[2] * rows]
+    figure.set_size_inches(9, sum(inches))
+    grid, first = figure.add_gridspec(len(inches), columns, height_ratios=inches), len(inches) - rows
     _draw_progress(figure.add_subplot(grid[0, :]), result)
-    small = [figure.add_subplot(grid[1 + k // columns, k % columns]) for k in range(count)]
+    if result.effort:
+        _draw_effort(figure.add_subplot(grid[1, :]), result)
+    small = [figure.add_subplot(grid[first + k // columns, k % columns]) for k in range(count)]
     if generations:
         _draw_violation(small[0], generations)
     for axes, (title, settings) in zip(small[1:], panels, strict=True):
@@ -79,7 +82,7 @@ def _fill(figure: Any, result: Result) -> None:
         axes.grid(alpha=0.25)
 
 
-def _draw_progress(axes: Any, result: Result) -> None:
+def _draw_progress(axes: Any, result: Outcome) -> None:
     axes.set_title(headline(result), loc="left", fontweight="bold")
     axes.set(xlabel="seconds", ylabel="objective")
     axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 12))
@@ -111,10 +114,27 @@ def _draw_progress(axes: Any, result: Result) -> None:
     axes.set_xlim(left=first / 2 if logarithmic else 0)
 
 
-def _changes(result: Result, field: str) -> tuple[list[float], list[float]]:
+def _draw_effort(axes: Any, result: Outcome) -> None:
+    efforts = sorted(result.effort, key=lambda effort: effort.seconds)
+    several = len({effort.place for effort in efforts}) > 1
+    bars = axes.barh(
+        range(len(efforts)),
+        [effort.seconds for effort in efforts],
+        tick_label=[f"{effort.name} ({effort.place})" if several else effort.name for effort in efforts],
+        color=[_BLUE if effort.gains else _GREY for effort in efforts],
+    )
+    axes.bar_label(
+        bars, [f"{e.gains:,} gain{'s' * (e.gains != 1)}" for e in efforts], padding=3, fontsize="small"
+    )
+    axes.set_title("effort", loc="left")
+    axes.set_xlabel("seconds, summed over threads")
+    axes.margins(x=0.12)
+
+
+def _changes(result: Outcome, field: str) -> tuple[list[float], list[float]]:
     times: list[float] = []
     values: list[float] = []
-    moments: list[Snapshot | Result] = [*result.history, result]
+    moments: list[Snapshot | Outcome] = [*result.history, result]
     for moment in moments:
         value = getattr(moment, field)
         if value is not None and math.isfinite(value) and values[-1:] != [float(value)]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from discopt.expressions.solution import Solution, Violation
-    from discopt.result import Result
+    from discopt.formats.outcome import Outcome
 
 _LISTED = 12  # Entries, variables or constraints shown before "and 30 more".
 _STOPS = {
@@ -61,34 +61,37 @@ def aligned(rows: Iterable[Sequence[str]], numbers_from: float = math.inf) -> li
     return ["   ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in table]
 
 
-def headline(result: Result) -> str:
+def headline(result: Outcome) -> str:
     if result.status == "infeasible":
         return "infeasible: the constraints cannot all hold"
     if result.objective is None or result.sense is None:
         return f"{result.status}: " + ("every constraint holds" if result.pool else "no feasible point found")
     line = f"{result.status}: objective {number(result.objective)}"
+    line += "".join(f", then {number(value)}" for value in result.objectives[1:])
     if result.status != "optimal" and result.bound is not None and result.gap is not None:
         line += f", bound {number(result.bound)}, gap {percent(result.gap)}"
     return line
 
 
-def how_it_went(result: Result) -> str:
+def how_it_went(result: Outcome) -> str:
     line = f"{_STOPS.get(result.stop_reason, result.stop_reason)} after {_seconds(result.seconds)}"
     if result.seconds_to_best is not None:
         line += f", best found at {_seconds(result.seconds_to_best)}"
     return f"{line} (backend {result.backend}, seed {result.seed})."
 
 
-def details(result: Result) -> list[str]:
+def details(result: Outcome) -> list[str]:
     """The lines below the headline."""
     title, rows = findings(result)
     return [how_it_went(result), *([title] if title else []), *(f"  {line}" for line in aligned(rows))]
 
 
-def findings(result: Result) -> tuple[str, list[tuple[str, str]]]:
+def findings(result: Outcome) -> tuple[str, list[tuple[str, str]]]:
     """A title and a short table: the solution, else the conflict, else what the closest point breaks."""
     if result.solution is not None:
-        return "", _solution_rows(result.solution)
+        broken = [f"{name} {amount}" for name, amount in violation_rows(result.violations[:_LISTED])]
+        soft = [("soft, and broken:", _listing(broken, len(result.violations)))] if broken else []
+        return "", _solution_rows(result.solution) + soft
     if result.conflict:
         title = "These constraints cannot hold together:" if result.conflict[1:] else "This cannot hold:"
         return title, _shortened([(name, "") for name in result.conflict[:_LISTED]], len(result.conflict))
@@ -98,13 +101,35 @@ def findings(result: Result) -> tuple[str, list[tuple[str, str]]]:
     return "", []
 
 
+def pool_lines(result: Outcome) -> list[str]:
+    """Each further solution, by how it differs from the best."""
+    rows = []
+    for rank, solution in enumerate(result.pool[1:], 2):
+        changes, count = [], 0
+        for name, variable in solution.variables.arrays.items():
+            values = solution.entries(variable)
+            places = (values != result.pool[0].entries(variable)).nonzero()[0]
+            changes += [f"{variable.entry_name(at, name)} = {values[at]}" for at in places[:_LISTED].tolist()]
+            count += len(places)
+        value = "" if solution.objective is None or result.sense is None else number(solution.objective)
+        rows.append((f"{rank}.", value, _listing(changes, count)))
+    title = "The next solutions, and how they differ:" if rows else "No other solution was found."
+    return [title, *(f"  {line}" for line in aligned(rows))]
+
+
+def effort_lines(result: Outcome) -> list[str]:
+    efforts = sorted(result.effort, key=lambda effort: -effort.seconds)
+    rows = [(e.name, e.place, f"{e.seconds:.3f}", f"{e.turns:,}", f"{e.gains:,}") for e in efforts]
+    return aligned([("operator", "on", "seconds", "turns", "gains"), *rows], numbers_from=2) if rows else []
+
+
 def violation_rows(violations: Iterable[Violation]) -> list[tuple[str, str]]:
     return [
         (v.name, f"by {number(v.amount)}" if math.isfinite(v.amount) else "undefined") for v in violations
     ]
 
 
-def one_line(result: Result) -> str:
+def one_line(result: Outcome) -> str:
     fields = [f"status={result.status!r}"]
     for name in ("objective", "bound"):
         if (value := getattr(result, name)) is not None:
@@ -116,7 +141,7 @@ def one_line(result: Result) -> str:
     return f"Result({', '.join(fields)}, seconds={result.seconds:.3g}, stop_reason={result.stop_reason!r})"
 
 
-def why_no_solution(result: Result) -> str:
+def why_no_solution(result: Outcome) -> str:
     if result.status == "infeasible":
         conflict = f"; the conflict is {_listing(result.conflict)}" if result.conflict else ""
         return f"there are no values, because the model is infeasible{conflict}"
@@ -133,6 +158,8 @@ def _solution_rows(solution: Solution) -> list[tuple[str, str]]:
         if not variable.shape:
             rows.append((name, f"= {values[0]}"))
             continue
+        if not variable.size and variable.derived:
+            continue
         places = values.nonzero()[0]
         entries = [
             variable.entry_name(at, name) + ("" if variable.boolean else f" = {values[at]}")
@@ -140,7 +167,10 @@ def _solution_rows(solution: Solution) -> list[tuple[str, str]]:
         ]
         count = f"{len(places):,} of {len(values):,} {'set' if variable.boolean else 'not zero'}"
         rows.append((count, _listing(entries, len(places)) or f"all of {name} is 0"))
-    return _shortened(rows, len(variables))
+    helpers = [f"{name} = {number(value)}" for name, value in solution.derived.items()]
+    return _shortened(rows, len(variables) if rows else 0) + (
+        [("which gives", _listing(helpers))] if helpers else []
+    )
 
 
 def _shortened(rows: list[tuple[str, str]], total: int) -> list[tuple[str, str]]:

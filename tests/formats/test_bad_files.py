@@ -57,7 +57,7 @@ EDITS = [
     ("small.opb", ">= 2 ;", ">= 2", 4, "a ; may be missing"),
     ("small.opb", ">= 2 ;", ";", 4, "expected a comparison"),
     ("small.opb", "5000000000", "9007199254740993", 3, "too many digits"),
-    ("small.opb", "min:", "soft:", 3, "expected min:"),
+    ("small.opb", "min:", "soft:", 3, "soft constraints"),
     ("small.wcnf", "4 6 100", "1000000000000 6 100", 2, "limits.variables"),
     ("small.wcnf", "4 6 100", "4 1000000000000 100", 2, "limits.nonzeros"),
     ("small.wcnf", "4 6 100", "4 5 100", 8, "promises 5 clauses"),

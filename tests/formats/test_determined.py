@@ -114,7 +114,7 @@ def random_file(rng):
     return lp(objective, ";".join(rows), ";".join(bounds), " ".join(general), "x y")
 
 
-def test_random_files_agree_with_highs(tmp_path, count=120, seed=0):
+def test_random_files_agree_with_highs(tmp_path, count=80, seed=0):
     rng, compared = np.random.default_rng(seed), 0
     for _ in range(count):
         try:

@@ -107,11 +107,48 @@ def test_unknown_parameters_warn_as_in_dimod():
         CongaSampler().sample_ising({"a": 1}, {}, num_reads=10)
 
 
+@pytest.mark.parametrize("soft", [False, True])
+def test_helper_variables(soft):
+    s, b, k, span, load = (
+        dimod.Spin("s"),
+        dimod.Binary(0),
+        dimod.Integer("k"),
+        dimod.Real("T"),
+        dimod.Real(("l", 1)),
+    )
+    cqm = dimod.CQM()
+    cqm.set_objective(span - 2 * k + s)
+    cqm.add_constraint(2 * k + b + s <= 5)
+    cqm.add_constraint(load - 1.5 * k - b == 0.25)
+    cqm.add_constraint(span - load >= 0)
+    cqm.add_constraint(span + 4 * b >= 6)
+    if soft:
+        cqm.add_constraint(load + s <= 1, weight=3, label="light")
+    points = (
+        {"s": s, 0: b, "k": k, ("l", 1): 1.5 * k + b + 0.25, "T": max(1.5 * k + b + 0.25, 6 - 4 * b)}
+        for s, b, k in itertools.product((-1, 1), (0, 1), range(9))
+    )
+    truth = dimod.SampleSet.from_samples_cqm(list(points), cqm).filter(lambda row: row.is_feasible).first
+    found = CongaSampler().sample_cqm(cqm, seed=0, start={"s": 1, "T": 2}).first
+    assert (found.energy, found.is_feasible, found.sample.keys()) == (truth.energy, True, truth.sample.keys())
+
+
+def test_a_broken_soft_constraint_is_reported_by_its_label():
+    cqm = dimod.CQM()
+    cqm.set_objective(-5 * dimod.Binary("a"))
+    cqm.add_constraint(2 * dimod.Binary("a") <= 0, weight=1.5, label="wish")
+    result = from_dimod(cqm).solve()
+    assert (result.objective, [(v.name, v.amount) for v in result.violations]) == (-2, [("wish", 2)])
+
+
 def test_refusals_name_the_cause():
+    oil, gas, flows = dimod.Real("oil"), dimod.Real("gas"), dimod.CQM()
+    flows.set_objective(-oil - gas)
+    flows.add_constraint(oil + 2 * gas <= 3)
     x = Binary("x", 3)
     for convert, source, message in [
-        (from_dimod, dimod.Real("flow"), "'flow'.* real"),
-        (from_dimod, dimod.Integer("k"), "'k'.* need bounds"),
+        (from_dimod, flows, "'oil' is continuous.*HiGHS.*'gas'"),
+        (from_dimod, -dimod.Integer("k"), "'k' is unbounded above"),
         (from_dimod, {}, "not dict"),
         (to_bqm, Model().subject_to(x.sum() <= 1), "to_cqm"),
         (to_bqm, Model().minimize(x.sum() + Spin("s")), "either binaries or spins"),

@@ -11,7 +11,7 @@ import pytest
 
 from discopt import Binary, FormatError, Integer, NoSolutionError, Result
 from discopt.expressions.solution import Solution, Violation
-from discopt.search.history import Snapshot
+from discopt.search.history import Effort, Snapshot
 
 take, k, grid = Binary("take", ["tent", "<b>$x$</b>"]), Integer("k", upper=9), Binary("grid", (1, 2))
 SOLUTION = Solution({take: [0, 1], k: 7, grid: [[1, 0]]}, 90)
@@ -31,6 +31,8 @@ FEASIBLE = Result(
         Snapshot(1.0, 1, 90, 100),
         Snapshot(1.5, 2, 90, 100, 0.0, SETTINGS),
     ),
+    objectives=(90, 4),
+    effort=(Effort("descent", "cpu", 1.5, 7, 2), Effort("dives", "cpu", 0.25, 1, 0)),
     backend="cpu",
     seed=np.int64(3),
 )
@@ -92,6 +94,13 @@ def test_round_trips(tmp_path):
         Result.read(tmp_path / "a.discopt"),
     ):
         assert (again[k], again.history, str(again)) == (7, FEASIBLE.history, str(FEASIBLE))
+        assert (type(again), again.effort, again.objectives) == (Result, FEASIBLE.effort, (90, 4))
+
+
+def test_broken_soft_constraints_are_shown_and_kept(tmp_path):
+    result = replace(FEASIBLE, violations=(Violation("rest", 2, True),))
+    result.write(tmp_path / "a.discopt")
+    assert "rest by 2" in str(result) and Result.read(tmp_path / "a.discopt").violations == result.violations
 
 
 def test_files(tmp_path):
@@ -107,7 +116,9 @@ def test_files(tmp_path):
 
 def test_plot_draws_the_history(tmp_path):
     pytest.importorskip("matplotlib")
-    progress, *small = FEASIBLE.plot(tmp_path / "a.png").axes
+    progress, effort = FEASIBLE.plot(tmp_path / "a.png").axes
+    assert [bar.get_width() for bar in effort.patches] == [0.25, 1.5]
+    _, _, *small = FEASIBLE.plot(tmp_path / "a.svg", genes=True).axes
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert [line.get_xydata().tolist() for line in progress.lines] == [
         [[0.5, 80], [1, 90], [2, 90]],

@@ -33,6 +33,12 @@ _LETTER = r"[^\s+\-*^<>=:\[\]]"
 _NAME = rf"(?![0-9./,;]){_LETTER}+(?:\[[^\s\[\]]*\]{_LETTER}*)*"
 _TOKEN = rf"{_NAME}|{NUMBER}|{term_syntax.COMPARISON}|->"
 
+# A row's name may look like arithmetic, as in "cap-1:". It is scanned in letters from Unicode's private area.
+_ODD_LABEL = re.compile(r"\n[ \t]*+((?=\d|\w[^\s:<>=+\-*^\[\]]*+[-+*^\[\]])[^\s:<>=]++)(?=[ \t]*+:)")
+_MASKED = "\ue000"
+_MASK = {ord(sign): ord(_MASKED) + ord(sign) for sign in "+-*^[]"}
+_UNMASK = {mask: sign for sign, mask in _MASK.items()}
+
 _SPELLINGS = {
     "minimize": "minimize, minimise, minimum, min",
     "maximize": "maximize, maximise, maximum, max",
@@ -52,9 +58,13 @@ def read(source: Source) -> Problem:
     text = source.text
     if "\\" in text:
         text = re.sub(r"\\.*", "", text)
-    tokens = Tokens.scan(source, text.replace(":", " : "), _TOKEN)
+    tokens = Tokens.scan(source, _ODD_LABEL.sub(_masked, text).replace(":", " : "), _TOKEN)
     kinds = term_syntax.kinds_of(tokens)
     sense, sections = _sections(tokens, kinds)
+    last = sections["end"][0][0]
+    if last < len(tokens):
+        source.warn("what follows End is ignored", int(tokens.lines[last]))
+        tokens, kinds = tokens[:last], kinds[:last]
     if (kinds >= STOP).any():
         tokens.refuse(tokens.codes({"->": 1}) > 0, "indicator constraints ({}) are not supported; write rows")
         tokens.refuse(kinds == OTHER, "unexpected {}; write numbers with a decimal point and no separators")
@@ -67,6 +77,7 @@ def read(source: Source) -> Problem:
 
     objective = _objective(items(sense))
     left, row_of, rows = _rows(items("rows"))
+    rows.names[:] = [name[1:].translate(_UNMASK) if name[0] == _MASKED else name for name in rows.names]
     bounded, lower, upper = _bounds(items("bounds"))
     binary, general = _listed(items("binary")), _listed(items("general"))
 
@@ -75,6 +86,10 @@ def read(source: Source) -> Problem:
     terms = _terms(objective, np.full(len(objective), OBJECTIVE), names) + _terms(left, row_of, names)
     columns, integer = _columns(names, bounded, lower, upper, binary, general)
     return integral(Problem(sense, columns, rows, terms), integer, source, names.lines)
+
+
+def _masked(label: re.Match[str]) -> str:
+    return f"\n {_MASKED}{label[1].translate(_MASK)}"
 
 
 def _sections(tokens: Tokens, kinds: Indices) -> tuple[str, dict[str, list[tuple[int, int]]]]:
@@ -95,8 +110,20 @@ def _sections(tokens: Tokens, kinds: Indices) -> tuple[str, dict[str, list[tuple
         raise tokens.source.error_at_end("the file ends without End; it may be cut off")
     sections: dict[str, list[tuple[int, int]]] = {}
     for (kind, first, start), end in zip(heads, [*(head[1] for head in heads[1:]), len(tokens)], strict=True):
-        if kind == "end" and start < len(tokens):
-            raise tokens.error(start, "{} follows End")
+        if kind == "end" and end < len(tokens):
+            raise tokens.error(end, "{} follows End")
+        heading = tokens.word(first).lower()
+        on_line = np.count_nonzero(tokens.lines[start:end] == tokens.lines[first])
+        if heading == "lazy" and on_line == 1 and kinds[start] == VALUE:
+            start += 1  # Gurobi says there how lazy they are.
+        if (
+            start < end
+            and first == 0
+            and "".join(tokens[start : start + 3].strings()).lower() == "multi-objectives"
+        ):
+            raise tokens.error(
+                start, "several objectives are not supported in LP; rank them with then_minimize"
+            )
         if kind == "unsupported" and start < end:
             raise tokens.error(
                 first, "the section that starts with {} is not supported; write its conditions as rows"
@@ -166,7 +193,10 @@ def _without_operators(items: Items, rows: Indices, starts: Mask) -> tuple[Items
     """Resolve ``[ ... ] / 2``, ``*`` and ``^ 2``; the last array marks the names that follow a ``*``."""
     kinds, tokens = items.kinds, items.tokens
     misplaced = (kinds >= term_syntax.LESS) & (kinds <= COLON)
-    tokens.refuse(misplaced, "unexpected {}; a heading, or the end of the row before, may be missing")
+    tokens.refuse(
+        misplaced,
+        "unexpected {}; a heading or the end of the row before may be missing, or a name holds a blank",
+    )
     before, after = shifted(kinds, -1, OTHER), np.where(shifted(starts, 1, True), OTHER, shifted(kinds, 1))
     operand = shifted(items.values, 1)
     times, power, slash = kinds == TIMES, kinds == POWER, kinds == SLASH
@@ -217,7 +247,10 @@ def _bounds(items: Items) -> tuple[Tokens, Floats, Floats]:
 
 
 def _listed(items: Items) -> Tokens:
-    items.tokens.refuse((items.kinds != NAME) | items.signed, "expected the name of a variable, found {}")
+    items.tokens.refuse(
+        (items.kinds != NAME) | items.signed,
+        "expected the name of a variable, found {}; a name cannot start with a digit, or hold any of +-*^:",
+    )
     return items.tokens
 
 

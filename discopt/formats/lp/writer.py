@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from discopt.formats.lp.reader import KEYWORDS
-from discopt.formats.names import portable, unique
+from discopt.formats.names import lp_name, unique
 from discopt.formats.problem import OBJECTIVE, Problem
 from discopt.formats.writing import by_row, numerals, one_sided, quadratic, strings
 
-_RESERVED = {*KEYWORDS, "obj", "free", "inf", "infinity", "nan", "int", "to", "that"}
+_RESERVED = {*KEYWORDS, "obj", "free", "int", "to", "that"}
 _PER_LINE = 8  # Terms on a line; some readers limit its length.
 
 
@@ -17,7 +17,7 @@ def write(problem: Problem) -> str:
     offset, linear, products, rows = quadratic(problem)
     names, lower, upper = problem.columns
     column, labels = (
-        strings(unique(list(map(portable, part)), part, _RESERVED)) for part in (names, rows.names)
+        strings(unique(list(map(lp_name, part)), part, _RESERVED)) for part in (names, rows.names)
     )
 
     # Readers number columns as they meet them, so the objective lists every one, in order.

@@ -38,11 +38,15 @@ def read(source: Source) -> Problem:
     goal, offset, declared = (note[1], float(note[2]), int(note[3])) if note else ("minimize", 0.0, 0)
     if declared > limits.variables:
         raise source.error(f"{declared} variables are more than discopt.limits.variables", 1)
+    source.check_claim(declared, "variables", 1)
     starts, ends = _clauses(tokens, header)
     is_literal = ~(ends | starts) if header.weighted else ~ends
     most = limits.variables if header.variables is None else header.variables
     literals = tokens[is_literal].integers("a literal", -most, most)
     tokens[is_literal].refuse(literals == 0, "{} is no literal; a clause ends with a plain 0")
+    if len(literals):
+        last = np.abs(literals).argmax()
+        source.check_claim(abs(literals[last]), "variables", int(tokens.lines[is_literal][last]))
     clause_of = (np.cumsum(starts) - 1)[is_literal]
     count = int(starts.sum())
     weights, hard = (

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from discopt.errors import FormatError
 from discopt.formats.domains import integral
+from discopt.formats.mps.bound_lines import data_lines, read_bounds
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, constants
 from discopt.formats.text import Source
 from discopt.formats.tokens import Tokens, changes
@@ -20,13 +22,13 @@ _UNSUPPORTED = ("sos", "sets", "indicators", "gencons", "pwlobj", "csection")
 _WITH_ARGUMENT = ("objsense", "objsens", "objname", "qsection", "qcmatrix")
 _PLAIN = ("name", "columns", "rhs", "ranges", "bounds", "endata")
 SECTIONS = tuple(dict.fromkeys(_PLAIN + _ROW_SECTIONS + _QUADRATIC + _UNSUPPORTED + _WITH_ARGUMENT))
-_BOUNDS = ("up", "lo", "fx", "ui", "li", "bv", "mi", "pl", "fr")
-_UP, _LO, _FX, _UI, _LI, _BV, _MI, _PL, _FR = range(len(_BOUNDS))
 _FREE, _LESS, _GREATER, _EQUAL = range(4)
+_PREAMBLE = 5  # Lines up to NAME, before which OBJSENSE and OBJNAME may stand.
 _UNUSED = -2  # The row of entries in a free row other than the objective.
 
 # Away from the margin, a star with letters attached is a name.
 _COMMENT = re.compile(r"\n(?:\*|[ \t]++\*++(?!\S)).*")
+_DOLLAR = re.compile(r"(?<!\S)\$.*")
 # A data line of fixed MPS, padded to 61 characters: its three name fields may hold blanks.
 _FIXED_LINE = re.compile(r"( .. )(.{8})(  )(.{8})(  .{12}   )(.{8})(  .{12}) *")
 _BLANK = "\x7f"  # Stands for a blank inside such a name while the line is split.
@@ -40,14 +42,30 @@ class _Section(NamedTuple):
 
 def read(source: Source) -> Problem:
     text = _COMMENT.sub("\n", "\n" + source.text)[1:] if "*" in source.text else source.text
-    try:
-        return _parse(Tokens.scan(source, text))
-    except FormatError:
-        if (joined := _join_fixed_names(text)) is None:
-            raise
-    tokens = Tokens.scan(source, joined)
-    tokens.words[:] = [word.replace(_BLANK, " ") for word in tokens.words]
-    return _parse(tokens)
+    errors = []
+    for tokens in _readings(source, text):
+        try:
+            problem, integer, lines = _parse(tokens)
+        except FormatError as error:
+            errors.append(error)
+        else:
+            return integral(problem, integer, source, lines)
+    # The reading that got furthest is the one that the file was written for.
+    raise max(errors, key=lambda error: int(str(error).removeprefix(source.name).split(":")[1]))
+
+
+def _readings(source: Source, text: str) -> Iterator[Tokens]:
+    """As free MPS, and then as fixed; a word that starts with $ is first a name, and then a comment."""
+    for remarks in (False, True):
+        if remarks:
+            text, count = _DOLLAR.subn("", text)
+            if not count:
+                return
+        yield Tokens.scan(source, text)
+        if (joined := _join_fixed_names(text)) is not None:
+            tokens = Tokens.scan(source, joined)
+            tokens.words[:] = [word.replace(_BLANK, " ") for word in tokens.words]
+            yield tokens
 
 
 def _join_fixed_names(text: str) -> str | None:
@@ -65,7 +83,7 @@ def _join_fixed_names(text: str) -> str | None:
     return "\n".join(lines) if changed else None
 
 
-def _parse(tokens: Tokens) -> Problem:
+def _parse(tokens: Tokens) -> tuple[Problem, Mask, Indices]:
     sections = _sections(tokens)
 
     def body(*kinds: str) -> Tokens:
@@ -81,7 +99,7 @@ def _parse(tokens: Tokens) -> Problem:
     terms = [part._replace(rows=np.append(row_of, OBJECTIVE)[part.rows]) for part in terms]
     if (row_of == _UNUSED).any():
         terms = [part.select(part.rows != _UNUSED) for part in terms]
-    lower, upper, integer = _bounds(body("bounds"), names, integer)
+    lower, upper, integer = read_bounds(body("bounds"), names, integer)
     real = kinds != _FREE
     problem = Problem(
         _sense(body("objsense", "objsens")),
@@ -89,19 +107,23 @@ def _parse(tokens: Tokens) -> Problem:
         _sides(row_names[real], kinds[real], sides[real], ranges[real]),
         [*terms, constants(np.full(len(offset), OBJECTIVE), offset)],
     )
-    return integral(problem, integer, tokens.source, names.lines)
+    if len(rest := body("endata")):
+        tokens.source.warn("what follows ENDATA is ignored", int(rest.lines[0]))
+    return problem, integer, names.lines
 
 
 def _sections(tokens: Tokens) -> list[_Section]:
     firsts, counts = tokens.by_line()
     # Data lines have three words or more, but for those of ROWS. Indentation is not relied on.
-    short = (counts <= 2) | (firsts == 0)
+    opening = tokens[firsts[:_PREAMBLE]].codes({"name": 0, "rows": 1})
+    title = firsts[np.flatnonzero((opening == 0) & (np.cumsum(opening == 1) == 0))[:1]]
+    short = (counts <= 2) | np.isin(firsts, title)
     firsts, counts = firsts[short], counts[short]
     codes = tokens[firsts].codes({name: code for code, name in enumerate(SECTIONS)})
     heads = [
         (SECTIONS[code], first, count)
         for code, first, count in zip(codes[codes >= 0], firsts[codes >= 0], counts[codes >= 0], strict=True)
-        if count == 1 or SECTIONS[code] in _WITH_ARGUMENT or (first == 0 and SECTIONS[code] == "name")
+        if count == 1 or SECTIONS[code] in _WITH_ARGUMENT or first in title
     ]
     if len(tokens) and (not heads or heads[0][1] > 0):
         raise tokens.error(0, "an MPS file starts with NAME or ROWS, not {}")
@@ -115,8 +137,8 @@ def _sections(tokens: Tokens) -> list[_Section]:
             raise tokens.error(first, "the section {} is not supported; write its conditions as rows")
         if len(section.body) and kind == "name":
             raise tokens.error(start, "expected ROWS, found {}")
-        if kind == "endata" and start < len(tokens):
-            raise tokens.error(start, "{} follows ENDATA")
+        if kind == "endata" and end < len(tokens):
+            raise tokens.error(end, "{} follows ENDATA")
         sections.append(section)
     return sections
 
@@ -131,17 +153,9 @@ def _sense(body: Tokens) -> str:
     return "maximize" if codes[0] else "minimize"
 
 
-def _lines(body: Tokens, allowed: tuple[int, ...], layout: str) -> tuple[Indices, Indices]:
-    firsts, counts = body.by_line()
-    body[firsts].refuse(
-        ~np.isin(counts, allowed), f"expected a section or {layout}; this line starts with {{}}"
-    )
-    return firsts, counts
-
-
 def _rows(body: Tokens, objective: Tokens) -> tuple[Tokens, Indices, Indices]:
     """The names and kinds of all rows, and where each goes in the problem."""
-    _lines(body, (2,), "a row's type and name")
+    data_lines(body, (2,), "a row's type and name")
     kinds, names = body[::2].codes({"n": _FREE, "l": _LESS, "g": _GREATER, "e": _EQUAL}), body[1::2]
     body[::2].refuse(kinds < 0, "a row's type is N, L, G or E, not {}")
     names.refuse(names.positions_in(names) != np.arange(len(names)), "row {} is declared twice")
@@ -159,7 +173,7 @@ def _pairs(firsts: Indices, counts: Indices) -> tuple[Indices, Indices]:
 
 
 def _columns(body: Tokens, rows: Tokens) -> tuple[Tokens, Mask, Terms]:
-    firsts, counts = _lines(body, (3, 5), "a column with one or two pairs of a row and a value")
+    firsts, counts = data_lines(body, (3, 5), "a column with one or two pairs of a row and a value")
     marker = body[firsts + 1].codes({"'marker'": 1}) > 0
     marks = body[firsts[marker] + 2]
     opens = marks.codes({"'intorg'": 1, "'intend'": 0})
@@ -186,7 +200,7 @@ def _refuse_repeats(tokens: Tokens, keys: Indices, cause: str) -> None:
 
 def _row_values(body: Tokens, rows: Tokens, section: str, values: Floats) -> Floats:
     if len(body):
-        _, at = _pairs(*_lines(body, (2, 3, 4, 5), "one or two pairs of a row and a value"))
+        _, at = _pairs(*data_lines(body, (2, 3, 4, 5), "one or two pairs of a row and a value"))
         row = body[at].positions_in(rows, "row {} is not declared in ROWS")
         _refuse_repeats(body[at], row, f"row {{}} has two entries in {section}")
         values[row] = body[at + 1].numbers(f"the value in {section}", infinite=True)
@@ -205,40 +219,10 @@ def _sides(names: Tokens, kinds: Indices, sides: Floats, ranges: Floats) -> Rows
         return Rows(names.strings(), sides - below, sides + above)
 
 
-def _bounds(body: Tokens, names: Tokens, marked: Mask) -> tuple[Floats, Floats, Mask]:
-    firsts, counts = _lines(body, (2, 3, 4), "a bound's type, set, column and value")
-    heads = body[firsts]
-    kinds = heads.codes({name: code for code, name in enumerate(_BOUNDS)})
-    heads.refuse(kinds < 0, f"the bound type {{}} is not supported; use {', '.join(_BOUNDS).upper()}")
-    valued = kinds <= _LI
-    heads.refuse(valued & (counts == 2), "a bound of type {} needs a column and a value")
-    # The name of the set may be missing, and BV and its like may carry a needless value.
-    last = firsts + counts - 1
-    has_value = valued | (counts == 4)
-    unsure = np.flatnonzero(~valued & (counts == 3))
-    has_value[unsure] = ~np.isin(body.ids[last[unsure]], names.ids) & np.isin(
-        body.ids[last[unsure] - 1], names.ids
-    )
-    column = body[last - has_value].positions_in(names, "column {} has a bound but is not in COLUMNS")
-    values = np.zeros(len(kinds))
-    values[valued] = body[last[valued]].numbers("a bound", infinite=True)
-
-    lower, upper, integer = np.zeros(len(names)), np.where(marked, 1.0, np.inf), marked.copy()
-    upper[column] = np.inf  # A marked column is binary only while it has no bound at all.
-    above = np.isin(kinds, (_UP, _UI))
-    lower[column[above & (values < 0)]] = -np.inf
-    sets = np.isin(kinds, (_LO, _LI, _FX, _BV, _MI, _FR))
-    lower[column[sets]] = np.where(kinds >= _MI, -np.inf, values)[sets]
-    sets = above | np.isin(kinds, (_FX, _BV, _PL, _FR))
-    upper[column[sets]] = np.where(kinds >= _PL, np.inf, values + (kinds == _BV))[sets]
-    integer[column[np.isin(kinds, (_UI, _LI, _BV))]] = True
-    return lower, upper, integer
-
-
 def _products(section: _Section, names: Tokens, rows: Tokens) -> Terms:
     """QUADOBJ and QSECTION hold a triangle of Q in x'Qx/2, QMATRIX all of it, QCMATRIX all of Q in x'Qx."""
     kind, header, body = section
-    _lines(body, (3,), "two columns and a value")
+    data_lines(body, (3,), "two columns and a value")
     first, second = (body[k::3].positions_in(names, "column {} is not in COLUMNS") for k in (0, 1))
     weights = body[2::3].numbers("a coefficient")
     if kind in ("quadobj", "qsection"):

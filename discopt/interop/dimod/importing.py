@@ -11,12 +11,12 @@ from scipy import sparse
 
 from discopt.errors import ModelError
 from discopt.expressions import functions
-from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
-from discopt.expressions.labels import Labels, preview
+from discopt.expressions.labels import Labels
 from discopt.expressions.shaping import join, pick
 from discopt.expressions.variables import Binary, Integer, Spin, Variable
+from discopt.interop.dimod.helper_variables import has_helpers, without_helpers
 from discopt.model import Model
 
 
@@ -24,7 +24,8 @@ def from_dimod(source: Any) -> Model:
     """The model of a BQM, a quadratic model or a CQM, which dimod always minimises.
 
     Its spins become the array "s", and its other variables the array "x", both with dimod's labels.
-    A soft constraint adds its weighted violation to the objective, as it does to dimod's energy.
+    A soft constraint stays soft; under a quadratic penalty, its violation is reported squared.
+    Real and unbounded variables are taken as a file's helper variables are.
     """
     if isinstance(source, dimod.BinaryQuadraticModel):
         return _from_bqm(source)
@@ -49,47 +50,38 @@ def _from_bqm(bqm: Any) -> Model:
 
 
 def _from_cqm(cqm: Any) -> Model:
-    variables = _variables(cqm)
-    x = join(variables)
-    labels = [label for variable in variables for label in labels_of(variable)]
-    places = {label: at for at, label in enumerate(labels)}
-    objective = _stacked([cqm.objective], x, places)[0]
     names = dict(zip(cqm.constraints, Labels(cqm.constraints).texts, strict=True))
+    if reduced := has_helpers(cqm):
+        statement, x, labels = without_helpers(cqm, names)
+        model, places = Model._of(statement), {label: at for at, label in enumerate(labels)}
+    else:
+        variables = _variables(cqm)
+        x, labels = join(variables), [label for variable in variables for label in labels_of(variable)]
+        places = {label: at for at, label in enumerate(labels)}
+        model = Model().minimize(_stacked([cqm.objective], x, places)[0])
     groups: dict[tuple[str, str | None], dict[Hashable, Any]] = {}
     for label, row in cqm.constraints.items():
-        groups.setdefault((row.sense.value, row.lhs.penalty() if row.lhs.is_soft() else None), {})[label] = (
-            row
-        )
-
-    model = Model()
+        if row.lhs.is_soft() or not reduced:
+            kind = row.sense.value, row.lhs.penalty() if row.lhs.is_soft() else None
+            groups.setdefault(kind, {})[label] = row
     for (sense, penalty), rows in groups.items():
         body = _stacked([row.lhs for row in rows.values()], x, places) - [row.rhs for row in rows.values()]
-        if penalty is None:
-            model.subject_to(Constraint(body, sense), name=[names[label] for label in rows])
-        else:
-            objective += [row.lhs.weight() for row in rows.values()] @ _penalised(body, sense, penalty)
-    return model.minimize(objective)
+        if penalty == "quadratic":
+            body, sense = (body if sense == "==" else _excess(body, sense)) ** 2, "<="
+        weights = None if penalty is None else [row.lhs.weight() for row in rows.values()]
+        model.subject_to(Constraint(body, sense), name=[names[label] for label in rows], weight=weights)
+    return model
 
 
-def _penalised(body: Expression, sense: str, penalty: str) -> Expression:
-    if sense == "==":
-        return body**2 if penalty == "quadratic" else abs(body)
-    excess = functions.maximum(0, body if sense == "<=" else -body)
-    return excess**2 if penalty == "quadratic" else excess
+def _excess(body: Expression, sense: str) -> Expression:
+    return functions.maximum(0, body if sense == "<=" else -body)
 
 
 def _variables(cqm: Any) -> list[Variable]:
     kinds = {label: cqm.vartype(label) for label in cqm.variables}
-    if real := [label for label, kind in kinds.items() if kind is dimod.REAL]:
-        raise ModelError(f"{preview(real)} are real variables; discopt takes binary, spin and integer ones")
     spins = [label for label, kind in kinds.items() if kind is dimod.SPIN]
     others = [label for label, kind in kinds.items() if kind is not dimod.SPIN]
     lower, upper = np.ceil([*map(cqm.lower_bound, others)]), np.floor([*map(cqm.upper_bound, others)])
-    # dimod gives an integer without a bound the largest that a double holds.
-    if unbounded := [others[at] for at in np.flatnonzero(np.maximum(upper, -lower) > EXACT_BELOW // 2)]:
-        raise ModelError(
-            f"the integers {preview(unbounded)} need bounds, as in dimod.Integer('k', upper_bound=9)"
-        )
     x = Integer("x", others, lower, upper) if dimod.INTEGER in kinds.values() else Binary("x", others)
     return [_bare(variable) for variable in (x, Spin("s", spins)) if variable.size] or [x]
 
