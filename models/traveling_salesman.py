@@ -20,7 +20,7 @@ def traveling_salesman(distances: Graph) -> Model:
     lengths, roads = _roads(distances, cities)
 
     x = Permutation("x", (cities.index, cities.size))
-    following = x @ sparse.csr_array(np.roll(np.eye(cities.size, dtype=np.int64), 1, axis=0))
+    following = x[:, np.roll(np.arange(cities.size), -1)]
     model = Model().minimize((x * (lengths @ following)).sum())
     return model if roads is None else model.subject_to(x <= roads @ following, name="road")
 
