@@ -15,7 +15,7 @@ from discopt.program.formula import Formula
 from discopt.program.network import Network, Pairs
 from discopt.program.program import Mask, Program
 from discopt.program.tape import Op
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, subroutine
 from discopt.search.orders.draws import Array
 
 
@@ -137,7 +137,7 @@ def _compute(op: int, a: float, b: float, c: float) -> float:
     return math.sin(a) if op == Op.SIN else math.cos(a) if op == Op.COS else math.tanh(a)
 
 
-@kernel
+@subroutine
 def appraise(sums: Sums, totals: Array, fed: Array, slots: Array) -> tuple[float, float]:
     """The objective, without its offset, and the violation. `fed` and `slots` are scratch."""
     for k in range(len(totals)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, kernel, subroutine
 from discopt.search.orders.draws import Array, below, fraction
 
 _MOST_SEGMENTS, _LONGEST_SEGMENT = 3, 10  # About ten stops in all, as published.
@@ -109,7 +109,7 @@ def _cut(chart: Map, plan: Plan) -> tuple[int, int, int]:
     return size + 1, routes, loose
 
 
-@kernel
+@subroutine
 def _time(chart: Map, plan: Plan, first: int, last: int) -> None:
     """The levels of the stops between two positions of the depot."""
     trial, earliest, latest = plan.trial, plan.earliest, plan.latest

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.runtime.jit import inlined, kernel
+from discopt.runtime.jit import inlined, kernel, subroutine
 from discopt.search.orders.draws import Array, below, fraction, new_stream
 
 _NEAREST = 10
@@ -79,7 +79,7 @@ def _wake(trip: Trip, city: int) -> None:
         trip.totals[_WAITING] += 1
 
 
-@kernel
+@subroutine
 def _rewrite(trip: Trip, start: int, span: int, cut: int) -> None:
     """Of `span` cities from `start`, move the first `cut` to the end; reverse them all if `cut` is 0."""
     order, count = trip.order, len(trip.order)
