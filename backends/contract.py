@@ -35,6 +35,10 @@ class Engine(ABC):
         """The descent that is a solver in its own right. Only called if `momentum_team` is positive."""
         raise BackendError("this backend does not run a MomentumJob")
 
+    def load_beside(self, program: Program, structure: Structure) -> Engine | None:
+        """An engine for a part of the program, if loading one takes milliseconds."""
+        return None
+
     def sweep(self, job: SweepJob) -> Run:
         """One move at a time, on exact gains."""
         raise BackendError("this backend does not run sweeps")

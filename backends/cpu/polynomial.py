@@ -64,6 +64,9 @@ class CpuEngine(Engine):
     def momentum(self, job: MomentumJob) -> Run:
         return self._run("momentum", job, len(job.starts))
 
+    def load_beside(self, program: Program, structure: Structure) -> Engine:
+        return CpuEngine(program, structure, self.threads)
+
     def sweep(self, job: SweepJob) -> Run:
         return self._run(job.style, job, len(job.starts))
 

@@ -33,12 +33,15 @@ class BitProduct:
             assert self.plain is not None
             return self.plain @ bits
         width, agents = self.bytes.shape[1], bits.shape[1]
-        batch = _batch(width, agents + -agents % _ALIGNMENT, bits.device)
-        batch[: self.size, :agents] = bits
+        if is_padded := width > self.size or not bits.is_cpu:
+            batch = _batch(width, agents + -agents % _ALIGNMENT, bits.device)
+            batch[: self.size, :agents] = bits
+        else:
+            batch = bits.to(torch.int8)
         sums = torch._int_mm(self.bytes, batch)
         if len(sums) > width:
             sums = sums[:width].add_(sums[width:], alpha=256)
-        return sums[: self.size, :agents].float().mul_(self.step)
+        return (sums[: self.size, :agents] if is_padded else sums).float().mul_(self.step)
 
 
 def _bytes(matrix: sparse.csr_array, device: Device) -> tuple[torch.Tensor | None, float]:
@@ -48,7 +51,7 @@ def _bytes(matrix: sparse.csr_array, device: Device) -> tuple[torch.Tensor | Non
     found = whole_multiples(matrix) if affordable >= 1 and has_quick_bytes(device.where) else None
     if found is None:
         return None, 1.0
-    whole = np.pad(found[0], (0, -size % _ALIGNMENT))
+    whole = np.pad(found[0], (0, 0 if device.where.type == "cpu" else -size % _ALIGNMENT))
     largest = max(int(whole.max()), -int(whole.min()))
     low = whole.astype(np.int8)
     if largest * size >= SINGLE_INTEGERS and np.abs(whole).sum(axis=1).max() >= SINGLE_INTEGERS:

@@ -63,13 +63,13 @@ class Device:
         return torch.Generator(self.where).manual_seed(int(mixed[0]))
 
     @contextmanager
-    def computing(self, threads: int) -> Iterator[None]:
+    def computing(self, threads: int, inference: bool = False) -> Iterator[None]:
         """Our own thread count and grad mode, whatever the caller's. Never held across a job's `yield`."""
         try:
             with (
                 exclusive(self.where),
                 _THREADS.limited(threads),
-                torch.inference_mode(False),
+                torch.inference_mode(inference),
                 torch.no_grad(),
             ):
                 yield

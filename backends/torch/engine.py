@@ -76,6 +76,9 @@ class TorchEngine(HostedEngine):
         run = partial(run_momentum, self.landscape, job)
         yield from in_parts(run, len(job.starts), self.program, self.device)
 
+    def load_beside(self, program: Program, structure: Structure) -> Engine:
+        return TorchEngine(program, structure, self.threads, self.device)
+
     def sweep(self, job: SweepJob) -> Run:
         if not self._wraps_torch:
             return super().sweep(job)

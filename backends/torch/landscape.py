@@ -71,7 +71,8 @@ class Differences:
             excess, weights = excess.index_select(0, self.side), weights.index_select(0, self.side)
         shares = torch.add(excess if self.inverse is None else excess * self.inverse, self.offsets)
         both = self.spread @ shares.clamp_(0, 1).mul_(weights).flatten(0, 1)
-        return both[: len(x)].lerp_(both[len(x) :], x)
+        from_zero, from_one = both.chunk(2)
+        return from_zero.lerp_(from_one, x)
 
 
 class Landscape:

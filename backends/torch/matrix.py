@@ -37,14 +37,10 @@ class Matrix:
         if self.owners is not None:
             entries = batch.index_select(0, self.indices).mul_(self.weights[:, None])
             return batch.new_zeros(self.height, batch.shape[1]).index_add_(0, self.owners, entries)
-        return torch.nn.functional.embedding_bag(
-            self.indices,
-            batch.contiguous(),
-            self.starts,
-            mode="sum",
-            per_sample_weights=self.weights,
-            include_last_offset=True,
-        )
+        # `functional.embedding_bag` checks its arguments for longer than a small product takes.
+        return torch.embedding_bag(
+            batch.contiguous(), self.indices, self.starts, False, 0, False, self.weights, True
+        )[0]
 
 
 def selector(indices: Any, width: int) -> sparse.csr_array:

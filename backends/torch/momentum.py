@@ -7,6 +7,7 @@ even number of epochs within a stage is fit to be captured as a CUDA graph.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -83,6 +84,11 @@ class MomentumTeam:
 
         self.logits = device.tensor(seating.seated(job.starts[agents].T), torch.int8).float()
         self.previous, self.x, self.bias = (self.logits.clone() for _ in range(3))
+        self.blocks_before, self.blocks_drawn, self.blocks_now = (
+            [(block.of(batch), block.padding) for block in seating.blocks]
+            for batch in (self.previous, self.x, self.logits)
+        )
+        self.one = device.full((), 1.0)  # A Python number would be wrapped and converted in each epoch.
         self.shift = device.tensor(seating.seated(job.shift / scaled.unit)[:, None])
         even = job.scale.min() == job.scale.max()
         self.scale = device.tensor((job.scale[:1] if even else seating.seated(job.scale))[:, None])
@@ -97,6 +103,7 @@ class MomentumTeam:
         self.broken = _BROKEN if dtype == torch.float32 else _BROKEN_WIDE
         self.best = _Best(device.full((count,), np.inf, dtype), self.x)
         self.alone, self.near = self.x[: seating.singles], None
+        self.costs_alone = land.linear[: seating.singles, None]
         # Looking around costs several passes over the variables, and pays where the sides cost as many.
         may_look = land.evaluator is None and land.sides and seating.singles
         if may_look and (
@@ -138,10 +145,10 @@ class MomentumTeam:
         if reading.point is not None:
             step = land.gradient(reading.point, pressure).mul_(self.gain)
             u += step.nan_to_num_(0.0).clamp_(-_STEEPEST, _STEEPEST)
-        for block in land.seating.blocks:
-            members = block.of(u) if block.padding is None else block.of(u).add_(block.padding)
-            members -= members.amax(0).sub_(1)
+        for members, padding in self.blocks_before:
+            members -= (members if padding is None else members.add_(padding)).amax(0).sub_(self.one)
         self.previous, self.logits = t, u.clamp_(-1, 1)
+        self.blocks_before, self.blocks_now = self.blocks_now, self.blocks_before
 
     def _sample(self, negated_noise: torch.Tensor) -> None:
         seating = self.land.seating
@@ -151,9 +158,8 @@ class MomentumTeam:
         torch.sub(self.logits, negated_noise, out=self.x)
         if seating.singles:
             self.alone.gt_(0)
-        for block in seating.blocks:
-            drawn = block.of(self.x) if block.padding is None else block.of(self.x).add_(block.padding)
-            drawn.eq_(drawn.amax(0))
+        for drawn, padding in self.blocks_drawn:
+            drawn.eq_((drawn if padding is None else drawn.add_(padding)).amax(0))
 
     def _key(self, reading: Reading) -> torch.Tensor:
         if reading.violation is None:
@@ -175,16 +181,16 @@ class MomentumTeam:
         assert differences is not None and penalty is not None
         u.addcmul_(differences, self.push)
         if self.near is not None:
-            self._look_around(self.near, reading, differences[: len(self.alone)], penalty)
+            self._look_around(self.near, reading, differences[: self.land.seating.singles], penalty)
         return None if reading.point is None else broken.mul_(weights).mul_(self.stiffness)
 
     def _look_around(
         self, near: _Best, at: Reading, differences: torch.Tensor, penalty: torch.Tensor
     ) -> None:
         """Note the best flip that seems to leave no side broken; `samples` makes sure of it."""
-        singles, direction = len(self.alone), torch.rsub(self.alone, 1, alpha=2)
+        singles, direction = self.land.seating.singles, torch.rsub(self.alone, 1, alpha=2)
         keys = differences.mul_(direction).gt_(penalty * (_CANCELLED - 1)).mul_(_BROKEN)
-        keys.addcmul_(direction, self.land.linear[:singles, None])
+        keys.addcmul_(direction, self.costs_alone)
         if at.field is not None:
             keys.addcmul_(direction, at.field[:singles])
         near.consider(keys.amin(0).add_(at.value), self.x, keys)
@@ -208,20 +214,21 @@ class MomentumTeam:
 
 def run_momentum(land: Landscape, job: MomentumJob, agents: slice) -> Part:
     device, began, stages = land.device, now(), len(job.stages.noise)
+    computing = partial(device.computing, 1, inference=land.evaluator is None)
     if job.seconds:
         job = replace(job, seconds=job.seconds * (agents.stop - agents.start) / len(job.starts))
-    with device.computing(1):
+    with computing():
         team = MomentumTeam(land, job, agents)
     reported, epochs = began, 0
     for stretch in epoch_stretches(job, began):
-        with device.computing(1):
+        with computing():
             for epoch, stage in stretch.staged(stages):
                 team.step(epoch, stage)
             team.best.key.sum().item()  # Or the host would queue up far more than it can wait for.
             news = team.samples() if now() > reported + REPORT_SECONDS else None
         epochs, reported = stretch.end, reported if news is None else now()
         yield news
-    with device.computing(1):
+    with computing():
         logits = (
             None if job.logistic is None else to_host(land.seating.to_variables(team.logits).T, np.float32)
         )

@@ -13,13 +13,14 @@ from discopt.search.conga.guide import Guide, descent_job
 from discopt.search.conga.pace import ANNEAL
 from discopt.search.conga.population import Population
 from discopt.search.conga.team_operator import TeamOperator
-from discopt.search.operator import Bid, Turn
+from discopt.search.operator import HOST, Bid, Turn
 from discopt.search.situation import Situation
 
 _FEWEST_EPOCHS, _MOST_EPOCHS = 40, 2500  # Fewer give no usable multipliers, and more no better ones.
 _FIRST_SECONDS = 0.001
 _EPOCH_GROWTH = 4
 _WORK_SHARE, _REST_SHARE = 0.3, 0.2  # A longer descent waits until it fits into both.
+_USEFUL_EPOCHS, _DEVICE_SHARE = 500, 0.05  # Beyond so many, a device has better things to do.
 _FIRST_SHARE = 0.6  # Of the time limit.
 _MOSTLY = 0.9
 _LARGE = 200_000  # Nonzeros.
@@ -41,7 +42,9 @@ class Descent(TeamOperator):
         self._alone = not (population.pools or population.has_momentum)
         # On a large permutation the multipliers say nothing, and the relaxed points cost much memory.
         whole = any(square.size == population.program.size for square in structure.permutations)
-        self._futile = whole and population.program.nonzeros > _LARGE and population.settings.epochs is None
+        self._futile = whole and population.program.nonzeros > _LARGE and bool(population.pools)
+        self._futile |= bool(conflicts.all()) and not population.pools
+        self._futile &= population.settings.epochs is None
 
     def bid(self) -> Bid | None:
         population = self.population
@@ -56,7 +59,10 @@ class Descent(TeamOperator):
             return None
         clock, wanted = population.clock, population.settings.epochs
         if self._epochs or not self._urgent:
-            allowed = min(_WORK_SHARE * clock.work, clock.share_of_rest(_REST_SHARE))
+            is_spare = self.place != HOST and population.has_momentum and self._epochs >= _USEFUL_EPOCHS
+            allowed = min(
+                (_DEVICE_SHARE if is_spare else _WORK_SHARE) * clock.work, clock.share_of_rest(_REST_SHARE)
+            )
         else:
             allowed = clock.share_of_rest(_FIRST_SHARE) if clock.timed and not wanted else math.inf
         due = self._epochs < (wanted or _MOST_EPOCHS) and self._next_epochs() * self._cost < allowed

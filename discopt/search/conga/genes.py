@@ -55,7 +55,8 @@ class Genomes:
     """One row of log settings per agent. Temperatures are in the objective's own units."""
 
     def __init__(self, logs: Floats, genes: dict[str, Gene] = GENES) -> None:
-        self.logs, self._column = logs, {name: column for column, name in enumerate(genes)}
+        self.logs, self.genes = logs, genes
+        self._column = {name: column for column, name in enumerate(genes)}
 
     def __getitem__(self, name: str) -> Floats:
         return np.exp(self.logs[:, self._column[name]])

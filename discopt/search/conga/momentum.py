@@ -9,15 +9,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from discopt.backends.contract import Run
+from discopt.backends.contract import Engine, Run
 from discopt.backends.jobs import MomentumJob, Samples
 from discopt.errors import ModelError
 from discopt.numerics.csr import per_row
 from discopt.program.program import Floats
 from discopt.runtime.workers import Task
 from discopt.search.budget import Budget
-from discopt.search.conga.genes import best_records, breed
-from discopt.search.conga.momentum_genes import genes_for, stages_of
+from discopt.search.conga.core import Core, core_around
+from discopt.search.conga.genes import Genomes, best_records, breed
+from discopt.search.conga.momentum_genes import AMONG_CONFLICTS, genes_for, stages_of
 from discopt.search.conga.population import Population
 from discopt.search.conga.team_operator import TeamOperator
 from discopt.search.operator import HOST, Bid, Turn
@@ -25,19 +26,18 @@ from discopt.search.situation import Situation
 
 _KIND = "momentum"
 _DEVICE_WEIGHT = 100.0  # Where the device has no thread of its own, this still keeps it at work.
-_BESIDE_SWEEPS, _PATIENCE = (
-    0.5,
-    1.5,
-)  # Under rows the host's sweeps mostly win: its bid, and seconds before it.
-_GENERATIONS = 3  # Whose best fifths are the parents.
+_BESIDE_SWEEPS, _PATIENCE = 0.5, 1.5  # Under rows the host's sweeps mostly win: a bid, and seconds before it.
+_GENERATIONS = 2  # Whose best fifths are the parents.
 _SELECTED_SHARE = 0.2
-_FEWEST_EPOCHS, _USEFUL_EPOCHS = 16, 250
+_FEWEST_EPOCHS, _USEFUL_EPOCHS = 16, 400
+_SHORTEST = 0.004  # Seconds; planning a job and taking in its samples takes a fraction of this.
 _LENGTH, _LONGEST = 0.08, 0.8  # Shares of the run so far; the second while epochs are fewer than wanted.
-_EPOCHS_PER_VARIABLE = 3
+_EPOCHS_PER_VARIABLE = 3  # Wanted without rows, where slow cooling is worth more than many generations.
 _REHEATING_SHARE = 0.4
-_SKIPPED = (0.3, 0.95)
+_SKIPPED = (0.3, 0.95)  # Of the cooling, by an agent that starts from the elite.
 _THERMAL_WEIGHT = 0.5  # Breaking a row by a typical coefficient first costs this many temperatures.
 _CROSSED, _CROSSING_EPOCHS = 16, 200
+_CORE_JOBS, _WIDENING = 6, 1.05  # After so many jobs the core is chosen anew, and larger.
 _PROBES = 16
 
 
@@ -46,63 +46,51 @@ class Momentum(TeamOperator):
 
     def __init__(self, situation: Situation, population: Population) -> None:
         super().__init__(situation, population, "momentum descent", _KIND)
-        program, engine = population.program, population.engine
-        self._genes, self._agents = genes_for(program), population.settings.agents or engine.momentum_team
+        self._genes = genes_for(population.program, population.engine.structure)
         self._parents: deque[Floats] = deque(maxlen=_GENERATIONS)
-        self._informed = self._retired = False
-        self._fresh_seconds = self._reheated_seconds = 0.0
-        # Weights of their own gain pair conflicts nothing, and cost far more than one product.
-        self._adapts = engine.structure.group_count > 0 or not engine.structure.conflicts.all()
-        inner = 0 if program.network is None else 2e4 + 30 * program.network.nonzeros
-        products = min(program.quadratic.nnz, program.size**2 / 8)
-        nanoseconds = 5 * program.size + 0.7 * products + 2 * program.rows.nnz + 5 * program.row_count + inner
-        teams = -(-self._agents // max(engine.momentum_team, 16))
-        self._nominal = teams * (1e-9 * (nanoseconds + 100) + engine.overhead(_KIND, program.size))
+        self._guide, self._core, self._jobs = population.guide, Core(population.engine), 0
+        self._retired, self._fresh_seconds, self._reheated_seconds = False, 0.0, 0.0
 
     def bid(self) -> Bid | None:
         population, program = self.population, self.population.program
         if self._retired:
             return None
-        if not population.pools or (not program.row_count and program.network is None and self.place == HOST):
+        if not population.pools:
             return Bid(self.weight)
-        if self.place == HOST:
-            return Bid(_BESIDE_SWEEPS) if population.clock.elapsed > _PATIENCE else None
-        is_alone = not any(map(population.engine.on_device, population.pools))
-        return Bid(_DEVICE_WEIGHT if is_alone and population.clock.timed else self.weight)
+        if self.place != HOST:
+            is_alone = not any(map(population.engine.on_device, population.pools))
+            return Bid(_DEVICE_WEIGHT if is_alone and population.clock.timed else self.weight)
+        if not program.row_count and program.network is None:
+            return Bid(self.weight)
+        return Bid(_BESIDE_SWEEPS) if population.clock.elapsed > _PATIENCE else None
 
     def plan(self, budget: Budget) -> Turn:
-        population, agents = self.population, self._agents
-        program, guide, rng, elite = population.program, population.guide, population.rng, population.elite
-        if guide.informed != self._informed:
-            self._informed = guide.informed
-            self._parents.clear()
-        spent = self._fresh_seconds + self._reheated_seconds
-        reheats = (
-            len(elite) > 0 and len(self._parents) > 1 and self._reheated_seconds < self._reheating * spent
-        )
-        cost = population.pace.seconds(_KIND, self._nominal)
+        population, core = self.population, self._next_core()
+        rng, elite, guide = population.rng, population.elite, population.guide
+        agents = population.settings.agents or core.engine.momentum_team
+        is_due = self._reheated_seconds < _REHEATING_SHARE * (self._fresh_seconds + self._reheated_seconds)
+        reheats = is_due and len(elite) > 0 and len(self._parents) > 1
+        kind, nominal = _KIND + " in a core" * (core.base is not None), _epoch_cost(core.engine, agents)
+        cost = population.pace.seconds(kind, nominal)
         seconds = self._job_seconds(cost, reheats)
         epochs = population.settings.epochs or max(_FEWEST_EPOCHS, int(seconds / cost))
         parents = np.concatenate([np.zeros((0, len(self._genes))), *self._parents])
         genomes = breed(self._genes, (parents, parents), agents, population.typical_gain(), not reheats, rng)
+        starts = np.zeros((agents, core.engine.program.size), np.int8)
         if reheats:
-            self._reheated_seconds += epochs * cost
-            starts = 2 * elite.points[(len(elite) * rng.random(agents) ** 2).astype(int)].astype(np.int8) - 1
-        else:
-            self._fresh_seconds += epochs * cost
-            starts = np.zeros((agents, program.size), np.int8)
-        priced = float(np.median(genomes["charge"])) * np.abs(guide.multipliers)
-        thermal = _THERMAL_WEIGHT * float(np.median(genomes["temperature"])) / self._row_units
+            chosen = (len(elite) * rng.random(agents) ** 2).astype(int)
+            starts = 2 * elite.points[:, core.variables][chosen].astype(np.int8) - 1
+        self._reheated_seconds += epochs * cost * reheats
+        self._fresh_seconds += epochs * cost * (not reheats)
+        shift, row_weights = self._prices(genomes)
         job = MomentumJob(
             seed=int(rng.integers(2**63)),
             starts=starts,
             epochs=epochs,
-            stages=stages_of(
-                genomes, program, epochs, rng.uniform(*_SKIPPED, agents) * reheats, self._adapts
-            ),
-            shift=guide.shift * self._adapts,
-            row_weights=thermal + priced * self._adapts,
-            scale=self._scale,
+            stages=stages_of(genomes, core.engine.program, epochs, rng.uniform(*_SKIPPED, agents) * reheats),
+            shift=shift[core.variables],
+            row_weights=row_weights[core.rows],
+            scale=self._scale[core.variables],
             seconds=seconds if population.clock.timed and not population.settings.epochs else None,
         )
 
@@ -113,51 +101,61 @@ class Momentum(TeamOperator):
             taken = samples.sweeps or epochs
             population.clock.tracker.steps += taken * starts.size
             own = Samples(samples.points[:agents], samples.values[:agents], samples.violations[:agents])
-            if population.settings.evolution and not reheats and guide.informed == self._informed:
+            if population.settings.evolution and not reheats and guide.informed == self._guide.informed:
                 records = np.column_stack([own.violations, own.values, genomes.logs])
                 self._parents.append(best_records(records, math.ceil(_SELECTED_SHARE * agents))[:, 2:])
             population.learn(samples)
             population.latest.append((own, None))
-            return population.pace.finish(_KIND, taken * self._nominal, task.seconds)
+            return population.pace.finish(kind, taken * nominal, task.seconds)
 
-        return Turn(partial(self._descend_and_cross, job), epochs * cost, end)
+        return Turn(partial(self._descend_and_cross, core, job), epochs * cost, end)
 
-    @property
-    def _reheating(self) -> float:
-        return _REHEATING_SHARE
+    def _next_core(self) -> Core:
+        population, guide = self.population, self.population.guide
+        if guide.informed != self._guide.informed:
+            self._parents.clear()
+        if guide is not self._guide or not self._jobs % _CORE_JOBS:
+            widening = _WIDENING ** min(self._jobs // _CORE_JOBS, 500)
+            self._core = core_around(population.engine, guide, population.elite.points[:4], widening)
+        self._guide, self._jobs = guide, self._jobs + 1
+        return self._core
 
     def _job_seconds(self, cost: float, reheats: bool) -> float:
         clock, program = self.population.clock, self.population.program
-        wanted = _USEFUL_EPOCHS if program.row_count or reheats else _EPOCHS_PER_VARIABLE * program.size
-        seconds = max(
-            _LENGTH * clock.elapsed, min(max(wanted, _USEFUL_EPOCHS) * cost, _LONGEST * clock.elapsed)
+        wanted = max(
+            _USEFUL_EPOCHS, 0 if program.row_count or reheats else _EPOCHS_PER_VARIABLE * program.size
         )
-        seconds = max(seconds, 0.004)
+        seconds = max(_SHORTEST, _LENGTH * clock.elapsed, min(wanted * cost, _LONGEST * clock.elapsed))
         if not clock.timed:
             return min(seconds, max(clock.longest, _USEFUL_EPOCHS * cost))
         left = 0.97 * clock.tracker.seconds_left - 8 * clock.tracker.check_seconds
-        return max(left, 0.004) if left < 1.5 * seconds else seconds
+        return max(left, _SHORTEST) if left < 1.5 * seconds else seconds
 
-    def _descend_and_cross(self, job: MomentumJob) -> Run:
+    def _prices(self, genomes: Genomes) -> tuple[Floats, Floats]:
+        """The job's `shift` and `row_weights`."""
+        population, guide = self.population, self.population.guide
+        if self._genes is AMONG_CONFLICTS:
+            return 0 * guide.shift, np.full(population.program.row_count, population.typical_gain())
+        thermal = _THERMAL_WEIGHT * np.median(genomes["temperature"]) / self._row_units
+        return guide.shift, thermal + np.median(genomes["charge"]) * np.abs(guide.multipliers)
+
+    def _descend_and_cross(self, core: Core, job: MomentumJob) -> Run:
         """The last samples have one more point than the job has agents, if crossing found a better one."""
-        population, samples = self.population, None
+        crossing, samples = self.population.crossing, None
         try:
-            for samples in population.engine.momentum(job):
+            for found in core.engine.momentum(job):
+                samples = found and core.restore(found)
                 yield samples
         except ModelError:  # A wrapped function without a gradient is still open to the sweeps.
-            if not population.pools or samples is not None:
+            if not self.population.pools or samples is not None:
                 raise
             return
         assert samples is not None
         feasible = np.flatnonzero(samples.violations == 0)
-        if (
-            population.crossing is None
-            or not len(feasible)
-            or (samples.sweeps or job.epochs) < _CROSSING_EPOCHS
-        ):
+        if crossing is None or not len(feasible) or (samples.sweeps or job.epochs) < _CROSSING_EPOCHS:
             return
         first, *others = feasible[np.argsort(samples.values[feasible], kind="stable")][:_CROSSED]
-        child, change = population.crossing.improve(samples.points[first], samples.points[others])
+        child, change = crossing.improve(samples.points[first], samples.points[others])
         if change < 0:
             yield replace(
                 samples,
@@ -187,3 +185,14 @@ class Momentum(TeamOperator):
         changes = np.nan_to_num(np.abs(activity[:-1] - activity[-1]), posinf=0.0)
         measured = changes.sum(axis=0) / np.maximum((changes > 0).sum(axis=0), 1)
         return np.where(program.curved_rows & (measured > 0), measured, program.row_scale)
+
+
+def _epoch_cost(engine: Engine, agents: int) -> float:
+    """Nominal seconds, as measured for the `cpu` kernel on one core of a server."""
+    program = engine.program
+    inner = 0 if program.network is None else 2e4 + 30 * program.network.nonzeros
+    products = min(program.quadratic.nnz, program.size**2 / 8)
+    nanoseconds = (
+        100 + 5 * program.size + 0.7 * products + 2 * program.rows.nnz + 5 * program.row_count + inner
+    )
+    return -(-agents // engine.momentum_team) * (1e-9 * nanoseconds + engine.overhead(_KIND, program.size))

@@ -6,6 +6,7 @@ import numpy as np
 
 from discopt.backends.jobs import Stages
 from discopt.program.program import Floats, Program
+from discopt.program.structure import Structure
 from discopt.search.conga.genes import Gene, Genomes
 
 _UNDER_ROWS = {
@@ -34,18 +35,30 @@ _WITHOUT_ROWS = _UNDER_ROWS | {
     "noise": Gene((0.05, 0.16), (0.005, 1.0), 0.25),
     "remainder": Gene((0.1, 0.35), (0.01, 1.0), 0.25),
 }
+AMONG_CONFLICTS = _UNDER_ROWS | {
+    "temperature": Gene((0.7, 3.0), (1e-7, 1e3), 0.3),
+    "rate": Gene((0.08, 0.5), (1e-3, 1.8), 0.3),
+    "friction": Gene((0.05, 0.25), (0.01, 1.0), 0.3),
+    "stiffness": Gene((0.9, 1.5), (0.01, 100.0), 0.12),
+    "softness": Gene((1.0, 2.5), (1.0, 100.0), 0.2),
+}
+"""Weights of their own gain pair conflicts nothing, and cost far more than one product: all share one."""
 _STAGES = 48
 _CLOSING_STAGES = 2  # At the end the weights only rise and the noise is low, to land on a feasible point.
+_CLOSING_STIFFNESS = 4.0
 _COLD_NOISE = 0.3
 _LEAST_GROWTH = 5.0  # However few the epochs, the log of a weight can grow by about this much in all.
 
 
-def genes_for(program: Program) -> dict[str, Gene]:
+def genes_for(program: Program, structure: Structure) -> dict[str, Gene]:
+    if program.row_count and program.is_linear and structure.conflicts.all() and not structure.group_count:
+        return AMONG_CONFLICTS
     return _UNDER_ROWS if program.row_count or program.network is not None else _WITHOUT_ROWS
 
 
-def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats, adapts: bool) -> Stages:
-    """Each agent skips the given share of the cooling. Unless it `adapts`, the rows keep their weights."""
+def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats) -> Stages:
+    """Each agent skips the given share of the cooling."""
+    adapts = genomes.genes is not AMONG_CONFLICTS
     heat = (1 - skipped) * np.linspace(1, 0, max(min(_STAGES, epochs // 4), 2))[:, None]
     rate, softness, each = genomes["rate"], genomes["softness"] ** heat, np.ones_like(heat)
     rise = each * np.maximum(genomes["rise"], min(_LEAST_GROWTH / epochs, 1.0)) * adapts
@@ -56,11 +69,12 @@ def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats, 
         hold=each * rate * genomes["hold"] * (program.network is not None),
         drive=each * rate / genomes["temperature"],
         pull=1 - genomes["charge"] / softness,
-        stiffness=each * genomes["stiffness"],
+        stiffness=genomes["stiffness"] / (each if adapts else softness),
         rise=rise,
         decay=rise / (1 + rise) * np.minimum(softness * genomes["broken"] / max(program.row_count, 1), 0.9),
     )
     closing = slice(-min(_CLOSING_STAGES, len(heat) // 2), None)
     stages.noise[closing] *= _COLD_NOISE
     stages.decay[closing] = stages.spring[-1] = 0
+    stages.stiffness[-1] *= 1.0 if adapts else _CLOSING_STIFFNESS
     return stages
