@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -62,6 +62,13 @@ def _is_slow(function: Any, seconds: float) -> bool:
 class CostlyRun(Run):
     """Nothing but its search makes calls: to the rest of the run, a point not yet tried is infeasible."""
 
+    _may_list = False
+
+    def _turn_to(self, lowered: Lowered, tracker: Tracker) -> None:
+        super()._turn_to(lowered, tracker)
+        tracker.judge = lowered.judge  # A verdict on a point not yet tried must not be remembered.
+        self._narrowed = lowered
+
     @cached_property
     def _calls(self) -> calls.Calls:
         own = calls.current.get()
@@ -73,7 +80,6 @@ class CostlyRun(Run):
         return split(self.lowered.program)[0]
 
     def resume(self, path: PathLike) -> None:
-        self.tracker.judge = self.lowered.judge
         with self._calls.closed():
             super().resume(path)
             assert self._saver is not None
@@ -84,11 +90,15 @@ class CostlyRun(Run):
         from discopt.search.blackbox.sparing import Sparing
         from discopt.search.blackbox.trials import Trials
 
-        program, functions = self.lowered.program, _functions(self.lowered)
+        lowered, (program, tracker) = self._narrowed, self._part
+        functions = _functions(lowered)
         self._calls.slow.update(functions)
         given = [] if start is None else [start == 1]
-        given += [] if self._saver is None else list(self._saver.resumed.points)
-        trials = Trials(program, self._admits, self._calls, self.tracker, self.seed)
+        given += (
+            [] if self._saver is None or lowered is not self.lowered else list(self._saver.resumed.points)
+        )
+        admits = partial(self._admits, lowered, _cheap_rows(lowered))
+        trials = Trials(program, admits, self._calls, tracker, self.seed)
         width = max(width, *(function.workers for function in functions))
         starts = np.array(given, dtype=np.uint8).reshape(len(given), program.size)
         Sparing(trials, backend, self.method, threads, width).run(starts)
@@ -103,7 +113,6 @@ class CostlyRun(Run):
 
     def guarded(self, search: Callable[[Start], None], start: Start) -> None:
         """What a function raises comes out as it is, with the result so far as its `result`."""
-        self.tracker.judge = self.lowered.judge  # A verdict on a point not yet tried must not be remembered.
         try:
             with self._calls.closed():
                 super().guarded(search, start)
@@ -122,19 +131,18 @@ class CostlyRun(Run):
         rules = Rules(self.lowered)
         self._conflict = rules.names(np.arange(rules.count))
 
-    def _admits(self, bits: Bits) -> bool:
-        lowered = self.lowered
+    def _admits(self, lowered: Lowered, cheap: Mask, bits: Bits) -> bool:
         with self._calls.closed():
-            return not lowered.checker.excess(lowered.encoding.decode(bits))[self._cheap_rows].any()
+            return not lowered.checker.excess(lowered.encoding.decode(bits))[cheap].any()
 
-    @cached_property
-    def _cheap_rows(self) -> Mask:
-        circuit = self.lowered.checker.circuit
-        costly = np.zeros(circuit.size, dtype=bool)
-        for stage in circuit.stages:
-            read = costly[stage.arguments]
-            if stage.op == "linear":
-                costly[stage.slots] = np.bincount(stage.parameter.owners, read, stage.count) > 0
-            else:
-                costly[stage.slots] = read.any(axis=0) | (stage.op == "call")
-        return ~costly[circuit.outputs[:-1]]
+
+def _cheap_rows(lowered: Lowered) -> Mask:
+    circuit = lowered.checker.circuit
+    costly = np.zeros(circuit.size, dtype=bool)
+    for stage in circuit.stages:
+        read = costly[stage.arguments]
+        if stage.op == "linear":
+            costly[stage.slots] = np.bincount(stage.parameter.owners, read, stage.count) > 0
+        else:
+            costly[stage.slots] = read.any(axis=0) | (stage.op == "call")
+    return ~costly[circuit.outputs[:-1]]

@@ -47,6 +47,8 @@ class Model(Statement):
         progress: bool | str = "auto",
         checkpoint: str | os.PathLike[str] | None = None,
         cluster: Any = None,
+        pool: int | None = None,
+        distance: int | None = None,
     ) -> Result:
         """Search for the best feasible point. With no limit given, this ends on proof or on stagnation.
 
@@ -64,6 +66,8 @@ class Model(Statement):
             progress: Whether to show progress; "auto" does in a terminal or notebook.
             checkpoint: A file to save the search to, and to resume from.
             cluster: A Dask client or address to spread the search over.
+            pool: Find this many of the best solutions, for `Result.pool`.
+            distance: In how many entries any two of them must differ; 1 by default.
         """
         from discopt.solve import solve
 
@@ -82,6 +86,8 @@ class Model(Statement):
             progress=progress,
             checkpoint=checkpoint,
             cluster=cluster,
+            pool=pool,
+            distance=distance,
         )
 
     def write(self, path: str | os.PathLike[str], format: str | None = None) -> None:

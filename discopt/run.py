@@ -39,6 +39,9 @@ Start = NDArray[np.int8] | None
 
 
 class Run:
+    _may_list = True
+    """Whether a pool may be filled by going through the points in order."""
+
     def __init__(
         self, lowered: Lowered, sense: str | None, method: Conga, seed: int, tracker: Tracker
     ) -> None:
@@ -99,9 +102,8 @@ class Run:
             else:
                 from discopt.pooling import Pooling
 
-                Pooling(self.lowered, tracker, partial(self._search_part, search)).run(
-                    start, self.method.exact
-                )
+                pooling = Pooling(self.lowered, tracker, partial(self._search_part, search))
+                pooling.run(start, self.method.exact and self._may_list)
             if tracker.bound == math.inf:
                 self._explain()
         except Overdue:

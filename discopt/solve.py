@@ -51,9 +51,11 @@ def solve(
     progress: bool | str = "auto",
     checkpoint: str | os.PathLike[str] | None = None,
     cluster: Any = None,
+    pool: int | None = None,
+    distance: int | None = None,
 ) -> Result:
     started = time.perf_counter()
-    goal = _goal(time_limit, target, gap)
+    goal = _goal(time_limit, target, gap).with_pool(pool, distance)
     check_count("seed", seed, least=0)
     check_count("threads", threads)
     method = Conga() if method is None else method

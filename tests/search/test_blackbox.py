@@ -136,3 +136,23 @@ def test_a_slow_torch_function_is_called_sparingly():
     result = Model().maximize(discopt.function(slow, x)).subject_to(x.sum() <= 1).solve(time_limit=10)
     del points[(0.5,) * 12]
     assert (result.status, result.objective) == ("optimal", 1) and sorted(points.values()) == [1] * 13
+
+
+@pytest.mark.parametrize("distance", [1, 3])
+def test_a_pool_holds_the_best_and_no_point_is_called_twice(distance):
+    weights, seen = np.random.default_rng(0).normal(size=(7, 7)), []
+
+    def score(point):
+        seen.append(tuple(point))
+        return float(np.sin(point @ weights).sum())
+
+    x = Binary("x", 7)
+    model = Model().maximize(blackbox(score, x)).subject_to(x.sum() <= 3)
+    result = model.solve(pool=4, distance=distance, seed=0)
+    assert len(seen) == len(set(seen)) == 64
+    wanted = []
+    for point in sorted(map(np.array, seen), key=score, reverse=True):
+        if all((point != other).sum() >= distance for other in wanted):
+            wanted.append(point)
+    assert result.status == "optimal"
+    assert np.array_equal([solution[x] for solution in result.pool], wanted[:4])
