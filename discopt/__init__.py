@@ -18,7 +18,7 @@ _HOMES = {
     "expressions.choices": "all_different take",
     "expressions.functions": "abs concatenate cos exp function implies log maximum minimum prod sin "
     "sqrt stack sum tanh where",
-    "formats": "read",
+    "reading": "read",
     "model": "Model",
     "result": "Result Status",
     "search.settings": "Conga",
@@ -118,8 +118,8 @@ if _TYPE_CHECKING:  # The same names, for editors and type checkers.
         where,
     )
     from discopt.expressions.variables import Binary, Integer, OneHot, Permutation, Spin
-    from discopt.formats import read
     from discopt.model import Model
+    from discopt.reading import read
     from discopt.result import Result, Status
     from discopt.search.settings import Conga
 else:

@@ -21,8 +21,8 @@ from discopt.result import Result
 from discopt.run import Run, Start
 from discopt.runtime import calls
 from discopt.search.blackbox.cheap import split
-from discopt.search.paper_settings import PaperConga
-from discopt.search.settings import Conga
+from discopt.search.settings import Conga, PaperConga
+from discopt.search.tracker import Tracker
 
 _DESCENT_POINTS = 2000  # With time for fewer, a function's gradient is of no use.
 

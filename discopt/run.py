@@ -21,9 +21,8 @@ from discopt.lowering.written import AsWritten, Rules
 from discopt.program.program import Program
 from discopt.result import Result, Status
 from discopt.runtime.detaching import Overdue
-from discopt.search.paper_settings import PaperConga
 from discopt.search.referee import Referee
-from discopt.search.settings import Conga
+from discopt.search.settings import Conga, PaperConga
 from discopt.search.tracker import Tracker
 
 if TYPE_CHECKING:

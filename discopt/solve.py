@@ -24,8 +24,7 @@ from discopt.run import Run
 from discopt.runtime import calls
 from discopt.runtime.detaching import LARGE, Overdue, detached
 from discopt.runtime.machine import usable_cores
-from discopt.search.paper_settings import PaperConga
-from discopt.search.settings import Conga, check_count
+from discopt.search.settings import Conga, PaperConga, check_count
 from discopt.search.tracker import Goal, Tracker
 
 if TYPE_CHECKING:

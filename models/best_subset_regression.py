@@ -1,6 +1,7 @@
 """Best-subset regression with coefficients from a given list."""
 
-from discopt import Binary, Model
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

@@ -1,6 +1,7 @@
 """The generalised assignment problem."""
 
-from discopt import Model, OneHot
+from discopt.expressions.variables import OneHot
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, dense, numbers
 
 

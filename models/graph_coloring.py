@@ -4,7 +4,9 @@ from numbers import Integral
 
 import numpy as np
 
-from discopt import Binary, Model, ModelError, OneHot
+from discopt.errors import ModelError
+from discopt.expressions.variables import Binary, OneHot
+from discopt.model import Model
 from discopt.models._graphs import Graph, edges, incidence
 from discopt.models._inputs import Axis
 

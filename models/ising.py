@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from itertools import chain
 
-from discopt import Model, Spin
+from discopt.expressions.variables import Spin
+from discopt.model import Model
 from discopt.models._graphs import Graph, edges, is_networkx
 from discopt.models._inputs import Axis, Data, numbers
 

@@ -2,7 +2,9 @@
 
 from numbers import Integral
 
-from discopt import Model, ModelError, Spin
+from discopt.errors import ModelError
+from discopt.expressions.variables import Spin
+from discopt.model import Model
 
 
 def low_autocorrelation(length: int) -> Model:

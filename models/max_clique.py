@@ -1,6 +1,7 @@
 """The maximum clique problem."""
 
-from discopt import Binary, Model
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._graphs import Graph, edges, incidence, missing_edges
 from discopt.models._inputs import Axis, Data, numbers
 

@@ -1,6 +1,7 @@
 """The maximum cut problem."""
 
-from discopt import Binary, Model
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._graphs import Graph, edges
 from discopt.models._inputs import Axis
 

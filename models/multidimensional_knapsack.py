@@ -1,6 +1,7 @@
 """The multidimensional knapsack problem."""
 
-from discopt import Binary, Model
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

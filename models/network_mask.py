@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
-from discopt import Binary, Model, function
+from discopt.expressions.functions import function
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

@@ -1,6 +1,8 @@
 """The quadratic assignment problem."""
 
-from discopt import Model, ModelError, Permutation
+from discopt.errors import ModelError
+from discopt.expressions.variables import Permutation
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

@@ -1,6 +1,8 @@
 """Sensor placement with diminishing returns."""
 
-from discopt import Binary, Model, log
+from discopt.expressions.functions import log
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

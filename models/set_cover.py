@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping, Set
 
-from discopt import Binary, Model, ModelError
+from discopt.errors import ModelError
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

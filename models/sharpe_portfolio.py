@@ -1,6 +1,8 @@
 """An equally weighted portfolio with a limit on the number of assets."""
 
-from discopt import Binary, Model, sqrt
+from discopt.expressions.functions import sqrt
+from discopt.expressions.variables import Binary
+from discopt.model import Model
 from discopt.models._inputs import Axis, Data, numbers
 
 

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from scipy import sparse
 
-from discopt import Model, ModelError, Permutation
+from discopt.errors import ModelError
+from discopt.expressions.variables import Permutation
+from discopt.model import Model
 from discopt.models._graphs import Graph, arcs, is_networkx
 from discopt.models._inputs import Axis
 

@@ -1,71 +1,100 @@
-"""Data flows one way, and so do imports."""
+"""Data flows one way, and so do imports: those for types and inside functions too."""
 
 import ast
+import graphlib
 import subprocess
 import sys
+from functools import cache
 
 import pytest
 
 from benchmarks.publish import ROOT
 
-# Each part may import those of its own line and of the lines above it.
-LAYERS = [
-    "discopt errors limits _compiling _detaching _jit _machine _optional _tolerance",
-    "expressions",
-    "lowering",
-    "backends testing",
-    "search",
-    "model solve run checkpointing result report formats models",
-    "interop cli __main__",
+# Each part may import only those before it.
+PARTS = [
+    *("errors", "limits", "runtime", "numerics", "program", "expressions", "lowering", "backends", "search"),
+    *("formats", "report", "result", "checkpointing", "pooling", "run", "costly", "goals", "solve", "model"),
+    *("models", "layouts", "reading", "testing", "interop", "__init__", "cli", "__main__"),
 ]
-LEVEL = {part: level for level, line in enumerate(LAYERS) for part in line.split()}
-SEES_ONLY_PROGRAMS = ("backends", "testing", "search")
+SEES_ONLY_PROGRAMS = ("backends", "search")
+# An expression's operators build expressions.
+MAY_CLOSE_A_CIRCLE = "discopt.expressions.expression"
 
 
-def imported(node):
-    """The modules that a file imports when it runs, at the top or inside functions."""
-    if isinstance(node, ast.If) and "TYPE_CHECKING" in ast.unparse(node.test):
-        return [name for child in node.orelse for name in imported(child)]
-    if isinstance(node, ast.Import):
-        return [alias.name for alias in node.names]
-    if isinstance(node, ast.ImportFrom):
-        assert not node.level, "write imports in full"
-        return [f"{node.module}.{alias.name}" for alias in node.names]
-    return [name for child in ast.iter_child_nodes(node) for name in imported(child)]
-
-
-def offences(part, source):
-    for name in imported(ast.parse(source)):
-        package, _, rest = name.partition(".")
-        other = rest.partition(".")[0]
-        if package in ("tests", "benchmarks", "backends", "models"):
-            yield name
-        elif package == "discopt":
-            upwards = LEVEL.get(other, LEVEL["model"]) > LEVEL[part]
-            if upwards or (part in SEES_ONLY_PROGRAMS and other == "expressions"):
-                yield name
-
-
-def test_imports_go_one_way():
+@cache
+def sources():
     found = {}
     for folder in ("discopt", "backends", "models"):
         for path in (ROOT / folder).rglob("*.py"):
-            part = path.relative_to(ROOT / "discopt" if folder == "discopt" else ROOT).parts[0]
-            part = part.removesuffix(".py").replace("__init__", "discopt")
-            found |= dict.fromkeys(offences(part, path.read_text()), str(path))
-    assert not found
+            parts = path.relative_to(ROOT).with_suffix("").parts
+            name = ".".join(("discopt",) * (folder != "discopt") + parts).removesuffix(".__init__")
+            found[name] = path.read_text()
+    return found
+
+
+def imported(source):
+    """Our modules that a file names in an import statement, or in a call of `import_module`."""
+    for node in ast.walk(ast.parse(source)):
+        names = []
+        if isinstance(node, ast.Import):
+            names = [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "write imports in full"
+            whole = [f"{node.module}.{alias.name}" for alias in node.names]
+            names = [name if name in sources() else node.module for name in whole]
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("import_module"):
+            names = [first.value for first in node.args[:1] if isinstance(first, ast.Constant)]
+        for name in names:
+            assert name.partition(".")[0] not in ("tests", "benchmarks", "backends", "models"), name
+            if name.partition(".")[0] == "discopt":
+                yield name
+
+
+def part_of(module):
+    return [*module.split("."), "__init__"][1]
+
+
+def offences(module, source):
+    part = part_of(module)
+    return [
+        name
+        for name in imported(source)
+        if PARTS.index(part_of(name)) > PARTS.index(part)
+        or (part in SEES_ONLY_PROGRAMS and part_of(name) in ("expressions", "lowering"))
+    ]
+
+
+def circle(graph):
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1][::-1]
+    return None
+
+
+def test_imports_go_one_way():
+    assert set(map(part_of, sources())) == set(PARTS)
+    assert not {name: found for name, source in sources().items() if (found := offences(name, source))}
+
+
+def test_only_an_expression_and_its_operators_form_a_circle():
+    graph = {name: set(imported(source)) - {name} for name, source in sources().items()}
+    assert MAY_CLOSE_A_CIRCLE in circle({n: graph[n] for n in graph if part_of(n) == "expressions"})
+    assert circle(graph | {MAY_CLOSE_A_CIRCLE: set()}) is None
 
 
 @pytest.mark.parametrize(
-    ("part", "source"),
+    ("module", "source"),
     [
-        ("lowering", "from discopt.search.elite import Elite"),
-        ("backends", "def f():\n    from discopt.expressions import graph"),
-        ("search", "from discopt import Model"),
+        ("discopt.lowering.lower", "from discopt.search.elite import Elite"),
+        ("discopt.backends.jobs", "def f():\n    from discopt.expressions import graph"),
+        ("discopt.formats.opb", "if TYPE_CHECKING:\n    from discopt.model import Model"),
+        ("discopt.search.elite", "from discopt import Model"),
+        ("discopt.program.face", "import_module('discopt.lowering.lower')"),
     ],
 )
-def test_a_wrong_import_would_be_noticed(part, source):
-    assert list(offences(part, source))
+def test_a_wrong_import_would_be_noticed(module, source):
+    assert offences(module, source)
 
 
 def test_a_linear_solve_imports_no_optional_package():
