@@ -12,14 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from discopt.errors import FormatError
+from discopt.expressions import functions
 from discopt.expressions.circuit import Circuit
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.evaluation import evaluate
+from discopt.expressions.expression import Expression
 from discopt.expressions.solution import Solution
 from discopt.expressions.statement import Statement
 from discopt.formats.checkpoint import CheckpointFile
 from discopt.formats.text import PathLike
 from discopt.lowering.lower import lower
+from discopt.numerics.rows import Array
 from discopt.result import Result, Status
 from discopt.runtime.compiling import compile_seconds
 from discopt.search.history import Effort
@@ -43,6 +46,9 @@ class Task(NamedTuple):
     checkpoint: PathLike | None
 
 
+Solver = Callable[[Statement, Task], Result]
+
+
 class _Ranked(NamedTuple):
     solution: Solution
     objectives: tuple[Any, ...]
@@ -52,7 +58,7 @@ class _Ranked(NamedTuple):
 class Ranking:
     """`model` has no soft constraints, and `solve` pursues the first goal of the statement that it gets."""
 
-    def __init__(self, model: Statement, task: Task, solve: Callable[[Statement, Task], Result]) -> None:
+    def __init__(self, model: Statement, task: Task, solve: Solver) -> None:
         self._model, self._task, self._solve = model, task, solve
         self._circuit = Circuit([aim.objective for aim in model.goals])
         self._signs = [1 if aim.sense == "minimize" else -1 for aim in model.goals]
@@ -142,7 +148,7 @@ class Ranking:
             )
         return statement._changed()
 
-    def _admit(self, solutions: tuple[Solution, ...]) -> bool:
+    def _admit(self, solutions: tuple[Solution, ...], room: int = POOL_SIZE) -> bool:
         """Rank these among the others; return whether there is a new best."""
         before = self._pool[:1]
         for solution in solutions:
@@ -157,9 +163,9 @@ class Ranking:
             found = evaluate(self._circuit, entries)
             objectives = tuple(map(found.number, range(len(self._signs))))
             new = _Ranked(Solution(values, objectives[0]), objectives, found.tolerance.tolist())
-            place = next((at for at, kept in enumerate(self._pool) if self._beats(new, kept)), POOL_SIZE)
+            place = next((at for at, kept in enumerate(self._pool) if self._beats(new, kept)), room)
             self._pool.insert(place, new)
-            del self._pool[POOL_SIZE:]
+            del self._pool[room:]
         if not self._pool or (before and before[0] is self._pool[0]):
             return False
         self._found_at = time.perf_counter() - self._task.started
@@ -221,6 +227,41 @@ class Ranking:
         except FormatError as error:
             warnings.warn(f"{error}. The solve goes on, and will try again", RuntimeWarning, stacklevel=2)
         self._saved_at = time.perf_counter()
+
+
+def best_few(model: Statement, task: Task, solve: Solver, count: int, distance: int) -> Result:
+    """Up to `count` solutions, each the best by all goals among those `distance` entries from the others."""
+    whole, rest, limit = Ranking(model, task, solve), model.copy(), task.goal.time_limit
+    results: list[Result] = []
+    while len(results) < count and not (results and whole._seconds_left() <= 0):
+        share = None if limit is None else whole._seconds_left() / (count - len(results))
+        own = task._replace(goal=replace(task.goal, time_limit=share), started=time.perf_counter())
+        own = own._replace(start=None, callback=None, checkpoint=None) if results else own
+        results.append(Ranking(rest, own, solve).run())
+        found = results[-1].solution
+        if found is None or results[-1].stop_reason in _ENDS_ALL:
+            break
+        variables = found.variables.arrays.values()
+        changes = functions.sum(_changes(variable, found.entries(variable)) for variable in variables)
+        rest._constraints.append(Constraint(changes - distance, ">=", "distance"))
+    first, last = results[0], results[-1]
+    if first.solution is None:
+        return first
+    whole._admit(tuple(result.solution for result in results if result.solution is not None), count)
+    reasons = [
+        result.stop_reason for result in results if result.stop_reason not in ("optimal", "infeasible")
+    ]
+    if len(results) < count and last.solution is not None and last.stop_reason not in _ENDS_ALL:
+        reasons.append("time_limit")
+    record = replace(first, effort=_summed([effort for result in results for effort in result.effort]))
+    whole._proven, whole._found_at = 0 if reasons else len(model.goals), first.seconds_to_best
+    return whole._result(record, reasons[-1] if reasons else "optimal")
+
+
+def _changes(variable: Expression, values: Array) -> Expression:
+    """How many entries differ from these values."""
+    flat = variable.unlabelled().ravel()
+    return ((1 - 2 * values) @ flat + values.sum()) if variable.boolean else (flat != values).sum()
 
 
 def _summed(efforts: list[Effort]) -> tuple[Effort, ...]:

@@ -95,7 +95,8 @@ def chosen(array: Expression, keys: tuple[Any, ...]) -> Expression:
     indices, shape, labels = line_up(*(_index(keys[at], array, at) for at in used))
     # Each option is a place in the table, with a product of comparisons that tells whether it is taken.
     owners = np.arange(int(np.prod(shape)))
-    places, tests = np.zeros_like(owners), []
+    places = np.zeros_like(owners)
+    tests: list[tuple[Expression, Array]] = []
     for at, index in zip(used, indices, strict=True):
         variable = is_variable_index(keys[at])
         starts, found, test = _options(index, axes[at] if variable else None, array.shape[at])

@@ -93,7 +93,7 @@ def diff(a: Any, n: int = 1, axis: int = -1, prepend: Any = None, append: Any = 
     a = functions.concatenate([*before, a, *after], axis) if before or after else a
     for _ in range(n):
         places = np.arange(a.shape[axis])
-        a = along(a, axis, places[1:]).unlabelled(axis) - along(a, axis, places[:-1]).unlabelled(axis)
+        a = along(a, axis, places[1:]) - along(a, axis, places[:-1])
     return a
 
 
@@ -124,9 +124,9 @@ def interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None) -> Exp
     at = values_of(knots).astype(np.float64)
     if not (np.diff(at) > 0).all():
         raise ModelError("the points xp of np.interp must increase; for a jump, add discopt.where")
-    heights = values_of(heights).astype(np.float64) if is_data(heights) else heights.unlabelled()
-    bends = np.diff(np.diff(heights) / np.diff(at), prepend=0, append=0)
-    result = matmul(functions.maximum(x[..., None] - at, 0), bends) + heights[0]
+    levels: Any = values_of(heights).astype(np.float64) if is_data(heights) else heights.unlabelled()
+    bends = np.diff(np.diff(levels) / np.diff(at), prepend=0, append=0)
+    result = matmul(functions.maximum(x[..., None] - at, 0), bends) + levels[0]
     result = result if left is None else functions.where(x < at[0], left, result)
     return result if right is None else functions.where(x > at[-1], right, result)
 

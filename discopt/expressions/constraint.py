@@ -8,6 +8,7 @@ from operator import eq, ge, gt, le, lt, ne
 from typing import Any, NoReturn
 
 from discopt.errors import ModelError
+from discopt.expressions.advice import FOR_EXPRESSIONS, missing
 from discopt.expressions.algebra import add, affine, apply, is_difference_of_booleans
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Shape, entry_name
@@ -117,7 +118,7 @@ class Constraint:
     def __getattr__(self, name: str) -> Any:
         """An array's other methods see 1 where this holds."""
         if name not in _AS_VALUE.split():
-            raise AttributeError(f"a constraint has no attribute {name!r}")
+            raise missing(self, name, FOR_EXPRESSIONS)
         return getattr(self.indicator(), name)
 
     def __getitem__(self, key: Any) -> Constraint:
@@ -137,6 +138,9 @@ class Constraint:
 
     def __xor__(self, other: Any) -> Expression:
         return self.indicator() ^ other
+
+    def __rshift__(self, other: Any) -> Expression:
+        return self.indicator() >> other
 
     def __add__(self, other: Any) -> Expression:
         return self.indicator() + other
@@ -209,6 +213,7 @@ class Constraint:
             "  c1 and c2        write  subject_to(c1, c2), or (c1) & (c2); for `or`, (c1) | (c2)\n"
             "  if x == 1: ...   write  discopt.implies(x, constraint) or discopt.where(x, u, v)\n"
             "  max(a, b)        write  discopt.maximum(a, b); for min, discopt.minimum(a, b)\n"
+            "  k in [1, 2]      write  np.isin(k, [1, 2])\n"
             "  held <= 1        write  discopt.stack(held) <= 1, if an array or a Series holds expressions;\n"
             "                          for a.dot(x) write a @ x, and for a masked array x >= a.filled(...)"
         )

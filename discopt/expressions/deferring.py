@@ -111,15 +111,23 @@ def _in_pandas_order(array: Expression, frame: FrameType | None) -> Array:
                 if (order := _reordering(ours, target)) is not None:
                     places = places.take(order, axis)
             return places
-        held = getattr(owner, "obj", owner)  # That of .loc, or a frame itself.
-        built = is_instance(held, "pandas", "Series", "DataFrame") and "_mgr" in vars(held)
-        if built and any(_reordering(ours, theirs) is not None for ours in axes for theirs in held.axes):
+        if any(_reordering(ours, theirs) is not None for theirs in _axes_held(owner) for ours in axes):
             raise ModelError(
                 "pandas would pair this expression by position with the same labels in another order. "
                 'Write frame["x"] = x, which goes by label, or select first: x[frame.index].unlabelled()'
             )
         frame = frame.f_back
     return places
+
+
+def _axes_held(owner: Any) -> list[Any]:
+    """Those of a Series or a frame, or of the one behind `.loc`; none while it is being built."""
+    if not is_instance(owner, "pandas", "Series", "DataFrame"):
+        owner = getattr(owner, "obj", None)
+    try:
+        return object.__getattribute__(owner, "_mgr").axes
+    except AttributeError:
+        return []
 
 
 def _reordering(ours: Labels | None, target: Any) -> Array | None:

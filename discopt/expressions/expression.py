@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions.labels import Axes, Shape, tidy
+from discopt.expressions.labels import Axes, Shape
 from discopt.numerics.rows import Array
 
 if TYPE_CHECKING:
@@ -105,14 +105,9 @@ class Expression:
     def take(self, indices: Any, axis: int | None = None, mode: str = "raise") -> Expression:
         return choices.numpy_take(self, indices, axis, mode=mode)
 
-    def unlabelled(self, axis: int | None = None) -> Expression:
-        """The same without the labels of one axis or of all, so that it meets others by position."""
-        source = self if operands.is_data(self) else shaping.join([self])
-        if source is not self:
-            source.data = tracing.UNLABELLED
-        axes = enumerate(shaping.axes_of(self))
-        kept = (None if axis is None or at == axis % self.ndim else own for at, own in axes)
-        return shaping.pick(source, self.grid, tidy(kept))
+    def unlabelled(self) -> Expression:
+        """The same without labels, so that it meets others by position."""
+        return moves.unlabelled(self)
 
     def sum(self, axis: Any = None, keepdims: bool = False, *, by: Any = None) -> Expression:
         """Over all entries or along `axis`; with `by`, a key for each row, for each group of rows."""
@@ -176,7 +171,7 @@ class Expression:
 
     def __len__(self) -> int:
         if not self.shape:
-            raise TypeError("a scalar expression has no length")
+            raise TypeError("a scalar expression has no length. For table[k], write discopt.take(table, k)")
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Expression]:
@@ -216,7 +211,10 @@ class Expression:
             "// and % do not take expressions. Add Integer variables q and r with e == n * q + r"
         )
 
-    __rfloordiv__ = __mod__ = __rmod__ = __floordiv__
+    __rfloordiv__ = __mod__ = __rmod__ = __divmod__ = __floordiv__
+
+    def __round__(self, digits: int | None = None) -> Expression:
+        return self if self.whole and (digits or 0) >= 0 else foreign.call_function(np.round, (), {})
 
     def __pow__(self, other: Any) -> Expression:
         return algebra.power(self, other)
@@ -246,6 +244,9 @@ class Expression:
         return logic.differ(self, other)
 
     __rand__, __ror__, __rxor__ = __and__, __or__, __xor__
+
+    def __rshift__(self, other: Any) -> Expression:
+        return functions.implies(self, other)
 
     def __le__(self, other: Any) -> Constraint:
         return constraint.compare(self, "<=", other)
@@ -284,6 +285,14 @@ class Expression:
 
     def __int__(self) -> NoReturn:
         self.__float__()
+
+    if not TYPE_CHECKING:  # Or every attribute would seem to exist.
+
+        def __getattr__(self, name: str) -> Any:
+            # NumPy's functions look for methods of their names on the entries of a list.
+            if name in ("sqrt", "exp", "log", "sin", "cos", "tanh", "conjugate"):
+                return lambda: self if name == "conjugate" else getattr(functions, name)(self)
+            raise advice.missing(self, name, advice.FOR_EXPRESSIONS)
 
     def _sympy_(self) -> NoReturn:
         """Refusing makes SymPy's operators give way to ours."""
@@ -339,6 +348,7 @@ class NotANumber(ModelError, TypeError):
 
 
 from discopt.expressions import (  # noqa: E402
+    advice,
     algebra,
     choices,
     composites,
@@ -350,7 +360,5 @@ from discopt.expressions import (  # noqa: E402
     logic,
     matmul,
     moves,
-    operands,
     shaping,
-    tracing,
 )

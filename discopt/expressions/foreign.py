@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from discopt.errors import ModelError
-from discopt.expressions import algebra, choices, composites, functions, logic, moves, shaping
+from discopt.expressions import advice, algebra, choices, composites, functions, logic, moves, shaping
 from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import matmul
-from discopt.expressions.operands import as_expression
+from discopt.expressions.operands import as_expression, line_up
 
 
 def is_matrix(value: Any) -> bool:
@@ -43,6 +43,17 @@ def _correlate(a: Any, v: Any, mode: str = "valid") -> Expression:
     return composites.convolve(a, v[::-1], mode)
 
 
+def _diagonal_matrix(vector: Expression) -> Expression:
+    matrix = vector * np.eye(vector.size)
+    return shaping.pick(matrix, matrix.grid, vector.axes and vector.axes * 2)
+
+
+def _choose(a: Any, options: Any) -> Expression:
+    (index, *arrays), shape, axes = line_up(a, *options)
+    result = functions.stack(arrays).unlabelled()[(index.unlabelled(), *np.indices(shape, sparse=True))]
+    return shaping.pick(result, result.grid, axes)
+
+
 def _split(split: Any, array: Expression, sections: Any, axis: int = 0) -> list[Expression]:
     places = split(np.arange(array.shape[axis]), sections)
     return [moves.move(np.take, array, part, axis) for part in places]
@@ -55,7 +66,7 @@ def _take_along_axis(array: Any, indices: Any, axis: int = -1) -> Expression:
     return array[tuple(keys)]
 
 
-_REDUCTIONS = {
+_REDUCTIONS: dict[Any, Callable[..., Expression]] = {
     np.add: functions.sum,
     np.multiply: functions.prod,
     np.maximum: Expression.max,
@@ -63,21 +74,7 @@ _REDUCTIONS = {
     **dict.fromkeys([np.logical_and, np.bitwise_and], composites.all_of),
     **dict.fromkeys([np.logical_or, np.bitwise_or], composites.any_of),
 }
-_RUNNING = {np.add: composites.cumsum, np.multiply: composites.cumprod}
-_INSTEAD = {
-    name: advice
-    for names, advice in {
-        "floor ceil rint round around trunc floor_divide remainder divmod": "Add an Integer q with "
-        "q <= e and e <= q + 1 - margin; for integers, q and r with e == n * q + r",
-        "argmax argmin": "Add a OneHot a with a @ e == e.max()",
-        "sort argsort median quantile percentile partition": "Add a Permutation p with np.diff(p @ e) >= 0",
-        "unique": "See discopt.all_different; to count values, write (k[:, None] == values).any(0).sum()",
-        "bincount histogram": "Write (k[:, None] == values).sum(0), or e.sum(by=keys) if the keys are data",
-        "nonzero flatnonzero argwhere": "Multiply by the 0/1 values, or apply it to result[x] after solving",
-        "isclose allclose array_equal": "Write a == b, or abs(a - b) <= margin",
-    }.items()
-    for name in names.split()
-}
+_RUNNING: dict[Any, Callable[..., Expression]] = {np.add: composites.cumsum, np.multiply: composites.cumprod}
 _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.add: _operator("__add__", "__radd__"),
     np.subtract: _operator("__sub__", "__rsub__"),
@@ -160,6 +157,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     **{split: functools.partial(_split, split) for split in (np.split, np.array_split)},
     np.take: choices.numpy_take,
     np.take_along_axis: _take_along_axis,
+    np.choose: _choose,
     np.roll: moves.roll,
     np.reshape: functools.partial(shaping.rearrange, np.reshape),
     np.dot: dot,
@@ -167,7 +165,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.trace: Expression.trace,
     np.triu: lambda a, k=0: a * ~np.tri(a.shape[-2], a.shape[-1], k - 1, dtype=bool),
     np.tril: lambda a, k=0: a * np.tri(a.shape[-2], a.shape[-1], k, dtype=bool),
-    np.diag: lambda a: a.diagonal() if a.ndim > 1 else a * np.eye(a.size),
+    np.diag: lambda a: a.diagonal() if a.ndim > 1 else _diagonal_matrix(a),
     np.hstack: _hstack,
     np.vstack: lambda arrays: functions.concatenate(
         part if part.ndim > 1 else part[None] if part.ndim else part[None, None]
@@ -207,11 +205,11 @@ def call_ufunc(ufunc: Any, method: str, inputs: tuple[Any, ...], options: dict[s
 
 def call_function(function: Any, arguments: tuple[Any, ...], options: dict[str, Any]) -> Any:
     if function not in _SPELLINGS:
-        advice = _INSTEAD.get(
+        instead = advice.FOR_FUNCTIONS.get(
             function.__name__,
             "Build it from arithmetic and discopt's functions, or see discopt.blackbox",
         )
-        raise ModelError(f"np.{function.__name__} does not take expressions. {advice}")
+        raise ModelError(f"np.{function.__name__} does not take expressions. {instead}")
     try:
         return _SPELLINGS[function](*arguments, **options)
     except ModelError:

@@ -196,10 +196,10 @@ def implies(condition: Any, consequence: Any) -> Expression:
 def stack(arrays: Iterable[Any], axis: int = 0) -> Expression:
     """Join arrays of one shape along a new axis. That of a Series or a dict has its labels."""
     if isinstance(arrays, Mapping) or is_instance(arrays, "pandas", "Series"):
-        keys, parts = zip(*arrays.items(), strict=True) if len(arrays) else ((), ())  # type: ignore[attr-defined]
-        result = operands.stack(parts, axis)
+        held: Any = arrays
+        result = operands.stack([part for _, part in held.items()], axis)
         axes = list(axes_of(result))
-        axes[axis] = Labels(getattr(arrays, "index", keys))
+        axes[axis] = Labels(held.keys())
         return pick(result, result.grid, tuple(axes))
     return operands.stack(list(arrays), axis)
 

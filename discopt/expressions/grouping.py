@@ -35,7 +35,7 @@ def sum_by(array: Expression, by: Any, axis: Any = None) -> Expression:
 
 def _keys(by: Any, labels: Labels | None, length: int) -> tuple[list[Any], list[Hashable]]:
     """The key of each entry, and what pandas calls the parts of a key."""
-    own = list(range(length)) if labels is None else labels.values
+    own: list[Any] = list(range(length)) if labels is None else labels.values
     levels = list(getattr(getattr(labels, "index", None), "names", ()))
     if isinstance(by, str) and by in levels:
         return [label[levels.index(by)] for label in own] if len(levels) > 1 else own, [by]

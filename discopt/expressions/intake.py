@@ -35,7 +35,9 @@ def take_in(items: tuple[Any, ...], name: Any, weight: Any, before: int) -> list
     closed = [_closed(part.item, soft=weight is not None) for part in given]
     names = _names(closed, given, name, before)
     weights = [c.weight for c in closed] if weight is None else _weights(closed, given, weight)
-    return [Constraint(c.body, c.sense, *own) for c, *own in zip(closed, names, weights, strict=True)]
+    return [
+        Constraint(c.body, c.sense, own, cost) for c, own, cost in zip(closed, names, weights, strict=True)
+    ]
 
 
 def _collect(item: Any, keys: tuple[Any, ...]) -> Iterator[_Given]:
@@ -69,7 +71,7 @@ def _warn_of_plain_truth(truths: list[bool]) -> None:
     if not all(truths):
         callers.warn(
             "a constraint is plain False, so the model is infeasible. If it compares SymPy expressions "
-            "with ==, write sympy.Eq(left, right)"
+            "with ==, write sympy.Eq(left, right); for k in {1, 2} write np.isin(k, [1, 2])"
         )
     elif truths and not callers.explains_plain_true(callers.user_frame()[0].f_code):
         callers.warn(

@@ -10,7 +10,9 @@ import numpy as np
 
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, tidy
-from discopt.expressions.shaping import axes_of, pick, rearrange
+from discopt.expressions.operands import is_data
+from discopt.expressions.shaping import axes_of, join, pick, rearrange
+from discopt.expressions.tracing import UNLABELLED
 from discopt.numerics.rows import Array
 
 
@@ -27,6 +29,14 @@ def roll(array: Expression, shift: Any, axis: Any = None) -> Expression:
     result = rearrange(np.roll, array, shift, axis)
     result.axes = array.axes
     return result
+
+
+def unlabelled(array: Expression) -> Expression:
+    if is_data(array):
+        return pick(array, array.grid)
+    marked = join([array])
+    marked.data = UNLABELLED
+    return pick(marked, array.grid)
 
 
 def _carried(array: Expression, positions: Array) -> Axes:

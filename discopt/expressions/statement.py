@@ -6,12 +6,12 @@ import difflib
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions import graph, soft
+from discopt.expressions import advice, graph, soft
 from discopt.expressions.assignment import read_assignment
 from discopt.expressions.checking import Checker, Verdict
 from discopt.expressions.constraint import Constraint
@@ -214,6 +214,11 @@ class Statement:
         """The bodies of the constraints, and then the goals."""
         return [constraint.body for constraint in self._constraints] + [aim.objective for aim in self.goals]
 
+    if not TYPE_CHECKING:  # Or every attribute would seem to exist.
+
+        def __getattr__(self, name: str) -> Any:
+            raise advice.missing(self, name, advice.FOR_MODELS)
+
     def __getstate__(self) -> dict[str, Any]:
         """One graph for the whole model, so that what its parts share stays shared."""
         state = vars(self.copy()._changed())
@@ -226,7 +231,7 @@ class Statement:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"_sense": "minimize", "_later": (), "_added": len(state["_constraints"])} | state
+        state = {"_sense": "minimize", "_later": (), "_added": len(state["_constraints"]), **state}
         roots, sense = iter(graph.rebuild(state.pop("objective"))), state.pop("sense")
         vars(self).update(state)
         self._constraints = [Constraint(next(roots), *own) for own in state["_constraints"]]

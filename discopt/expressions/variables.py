@@ -22,7 +22,7 @@ from discopt.expressions.operands import is_data, line_up, values_of
 from discopt.numerics.rows import Array
 
 
-class _Misused(ModelError, TypeError, AttributeError):
+class Misuse(ModelError, TypeError, AttributeError):
     """A call or an assignment that other modelling tools have."""
 
 
@@ -38,7 +38,7 @@ class Variable(Expression):
         if not isinstance(name, str) or not name:
             raise ModelError(f'a variable needs a name first, as in {kind}("x", 10), but got {name!r:.60}')
         if more:
-            raise _Misused(f'the axes go in one tuple, as in {kind}("{name}", (rows, columns))')
+            raise Misuse(f'the axes go in one tuple, as in {kind}("{name}", (rows, columns))')
         lengths, axes = _read_shape(name, shape)
         check_bits(math.prod(lengths), f"the variable {name}")
         super().__init__("variable", (), None, lengths, axes, True, True, 0)
@@ -69,20 +69,19 @@ class Variable(Expression):
         self._move_bounds(None, value)
 
     def _move_bounds(self, lower: Any, upper: Any) -> None:
-        raise _Misused(
+        raise Misuse(
             f"the bounds of a {type(self).__name__} are fixed. To hold {self.name} at a value, "
             f"write subject_to({self.name} == value)"
         )
 
     def _refuse(self, _: Any) -> NoReturn:
-        raise _Misused(
-            "assigning this would change nothing. An Integer has the bounds `lower` and `upper`; fix a value "
-            "with subject_to(x == value), give a first guess with solve(start=...), and costs with minimize"
+        raise Misuse(
+            "assigning this would change nothing. An Integer has the bounds `lower` and `upper`; to fix any "
+            "other variable, write subject_to(x == value)"
         )
 
     # What other modelling tools let one assign.
     lb = ub = LB = UB = lowBound = upBound = lower_bound = upper_bound = property(None, _refuse)
-    start = Start = obj = Obj = fixed = property(None, _refuse)
 
     def rely_on_bounds(self) -> None:
         """From now on they may only be tightened."""
@@ -103,7 +102,9 @@ class Variable(Expression):
 
     def __reduce__(self) -> tuple[Any, ...]:
         fields = ("shape", "axes", "boolean", "serial")
-        state = {field: getattr(self, field) for field in fields} | vars(self) | {"_entries": {}}
+        state: dict[str, Any] = (
+            {field: getattr(self, field) for field in fields} | vars(self) | {"_entries": {}}
+        )
         return _restore, (type(self), state)
 
 
@@ -146,10 +147,16 @@ class Integer(Variable):
     """The bounds that some expression was built for."""
 
     def __init__(self, name: str, shape: Any = (), lower: Any = 0, upper: Any = None) -> None:
-        if upper is None and isinstance(shape, int) and isinstance(lower, int) and lower:
+        if (
+            upper is None
+            and isinstance(shape, int | float)
+            and isinstance(lower, int | float)
+            and (lower or shape < 0)
+        ):
             raise ModelError(
-                f'the shape comes before the bounds. Write Integer("{name}", lower={shape}, upper={lower}) '
-                f'for one integer, or Integer("{name}", shape, lower=0, upper={lower}) for an array'
+                "an integer needs an upper bound, and its shape comes before the bounds. Write "
+                f'Integer("{name}", lower={shape}, upper={lower}) for one, or '
+                f'Integer("{name}", shape, lower=..., upper=...) for an array'
             )
         super().__init__(name, shape)
         if upper is None:

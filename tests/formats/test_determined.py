@@ -176,3 +176,29 @@ def test_public_files_with_helpers_are_read(data):
         derived = getattr(x, "derived", None)
         if ".mps" in path.name:
             assert x.size + (len(derived.labels) if derived else 0) == highs_reading(path).getNumCol()
+
+
+def linked_integers(rng):
+    """Rows as in schedules and layouts: mostly differences, with a switch or a third variable."""
+    names, rows = list("abcde"), []
+    for _ in range(rng.integers(3, 9)):
+        head, tail, third = rng.permutation(names)[:3]
+        extra = rng.choice(["", "", "+ 9 x", "- 9 y", f"+ {third}", f"- {third}"])
+        rows.append(f"{rng.choice([1, 1, 1, 2])} {head} - {tail} {extra} >= {rng.integers(-5, 4)}")
+    costs = " ".join(f"{rng.choice([0, 1, 1, 2]):+} {name}" for name in names)
+    bounds = (rng.choice(["{} >= 0", "{} >= 0", "{} >= 3", "{} free"]).format(name) for name in names)
+    general = " ".join(names) * int(rng.random() < 0.7)
+    return lp(f"min {costs} + x - y", ";".join(rows), ";".join(bounds), general, "x y")
+
+
+def test_derived_bounds_keep_the_optimum(tmp_path, count=30, seed=0):
+    rng, compared = np.random.default_rng(seed), 0
+    for _ in range(count):
+        try:
+            parse(text := linked_integers(rng), "a.lp").write(tmp_path / "b.lp")
+        except FormatError:
+            continue
+        (tmp_path / "a.lp").write_text(text)
+        assert highs_optimum(tmp_path / "b.lp") == pytest.approx(highs_optimum(tmp_path / "a.lp"), abs=1e-4), text
+        compared += 1
+    assert compared > count // 5

@@ -138,7 +138,7 @@ def test_a_torch_function_is_refused_by_name(tmp_path):
 def test_results_of_version_1_and_of_today(tmp_path):
     original = a_result()
     results.write(original, tmp_path / "a.discopt")
-    for result in map(results.read, (SAMPLES / "result-v1.discopt", tmp_path / "a.discopt")):
+    for result in map(Result.read, (SAMPLES / "result-v1.discopt", tmp_path / "a.discopt")):
         for field in set(vars(original)) - {"pool"}:
             assert getattr(result, field) == getattr(original, field)
         assert [(s.objective, s.to_dict()) for s in result.pool] == [
@@ -148,7 +148,7 @@ def test_results_of_version_1_and_of_today(tmp_path):
 
 
 def test_a_stored_result_answers_for_the_variables_of_a_rebuilt_model():
-    result = results.read(SAMPLES / "result-v1.discopt")
+    result = Result.read(SAMPLES / "result-v1.discopt")
     x, k = Binary("x", [LABELS[1], LABELS[2], LABELS[0]]), Integer("k", upper=9)
     assert result[[1, 2, 4] @ x + k] == 13
     assert Model().maximize(x.sum() + k).evaluate(result).objective == 9
@@ -161,7 +161,7 @@ def test_namesakes_and_unusual_labels_in_a_result(tmp_path):
     a, b, c = Binary("x"), Binary("x"), Binary("c", [frozenset("p"), 1j])
     closest, broken = Solution({a: 0, b: 1, c: [1, 0]}), (Violation("log", math.inf),)
     results.write(Result(status="unknown", closest=closest, violations=broken), tmp_path / "a.discopt")
-    result = results.read(tmp_path / "a.discopt")
+    result = Result.read(tmp_path / "a.discopt")
     assert result.violations == broken
     assert [result.closest[key] for key in (a, b, "x#2", Binary("c", [1j, frozenset("p")])[1j])] == [
         0,

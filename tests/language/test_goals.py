@@ -3,6 +3,8 @@
 import itertools
 import json
 import pickle
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,9 @@ import pytest
 
 import discopt
 from discopt import Binary, Conga, Integer, Model, ModelError, OneHot, SettingsError
+from discopt.goals import Task, best_few
+from discopt.search.tracker import Goal
+from discopt.solve import _Means, _solve_plain
 
 SAMPLES = Path(__file__).parent / "samples"
 POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
@@ -89,7 +94,7 @@ def test_ranked_goals_agree_with_brute_force(seed):
     assert (result.status, result.stop_reason) == ("optimal", "optimal")
     assert result.objectives == pytest.approx(unit * signs * best) == unit * goals @ result[x]
     assert result.objective == result.objectives[0] == result.bound == result.solution.objective
-    steps = [tuple(signs * (goals @ partial[x])) for partial in seen]
+    steps = [tuple(signs * (goals @ each[x])) for each in seen]
     assert steps == sorted(set(steps), reverse=True) and steps[-1] == best
 
 
@@ -100,7 +105,7 @@ def two_goals():
 
 
 def test_a_variable_of_a_later_goal_has_a_value_from_the_start():
-    result = two_goals().solve(callback=lambda partial: partial["k"] >= 0)
+    result = two_goals().solve(callback=lambda so_far: so_far["k"] >= 0)
     assert (result.status, result.stop_reason, len(result.objectives)) == ("feasible", "callback", 2)
 
 
@@ -171,3 +176,20 @@ def test_remove():
     ):
         with pytest.raises(ModelError, match=advice):
             before.remove(name)
+
+
+@pytest.mark.parametrize(("count", "distance"), [(5, 1), (3, 3), (20, 4)])
+def test_the_best_few_by_all_goals(count, distance):
+    y, k = Binary("y", 3), Integer("k", upper=2)
+    model = Model().maximize(y.sum()).then_minimize([1, 2, 4] @ y + 8 * k).subject_to(y.sum() + k <= 3)
+    points = [np.array(p) for p in itertools.product((0, 1), (0, 1), (0, 1), range(3)) if sum(p) <= 3]
+    expected = []
+    for point in sorted(points, key=lambda p: (-p[:3].sum(), p @ [1, 2, 4, 8])):
+        if all((point != other).sum() >= distance for other in expected):
+            expected.append(point.tolist())
+    task = Task(Goal(), time.perf_counter(), 0, None, None, None)
+    result = best_few(
+        model, task, partial(_solve_plain, _Means("cpu", None, 1, Conga(), False, None)), count, distance
+    )
+    assert [[*found[y], found[k]] for found in result.pool] == expected[:count]
+    assert (result.status, result.objectives) == ("optimal", (3, 7))

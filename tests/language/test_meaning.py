@@ -54,6 +54,7 @@ x = Binary("x", 3)
             + np.maximum.reduce(u[0])
             + np.delete(np.append(u[0, 0], 1), 1)
         ),
+        lambda u: np.std([u[0, 0, 0], u[0, 0, 1]]) + np.choose(1 * (u[0, 0] > -1), [u[1, 0], 9]) + u[0, 0],
         lambda u: np.column_stack(np.split(u[0, 0], 2)) + np.rot90(u[0])[:2, :2],
         lambda u: (
             -(1 * (u > 1))
@@ -86,6 +87,7 @@ def test_numpy_spellings(operation):
         lambda w: np.broadcast_to(w, (3, 2, 4))[0].sum(1),
         lambda w: sliding_window_view(w, 4, axis=1).sum((1, 2)),
         lambda w: w.cumsum(1)[:, -1],
+        lambda w: np.diag(w.sum(1)).sum(1),
         lambda w: np.einsum("ij->i", w),
         lambda w: discopt.stack({name: w[name].sum() for name in ("ann", "bob")}),
     ],
@@ -101,6 +103,8 @@ def test_labels_survive_moves(per_person):
     [
         lambda frame, y: operator.setitem(frame, "y", y) or frame,
         lambda frame, y: frame.assign(y=y),
+        lambda frame, y: frame.assign(y=frame.gain.where(frame.gain < 0, y)),
+        lambda frame, y: operator.setitem(frame, ["y"], y[:, None]) or frame,
         lambda frame, y: frame.insert(0, "y", y) or frame,
         lambda frame, y: pd.DataFrame({"gain": frame.gain, "y": y}),
         lambda frame, y: frame.assign(y=pd.Series(y, index=frame.index)),
@@ -186,7 +190,7 @@ def test_assigning_bounds():
     for variable, field, wrong in (
         *((v, "upper", 3) for v in (flag, index, shifted, x, Spin("s"), OneHot("a", 2))),
         *((k, "upper", bound) for bound in (1, 2.5, None, [1, 2, 3])),
-        *((k, foreign, 3) for foreign in ("ub", "upBound", "start")),
+        *((k, foreign, 3) for foreign in ("ub", "upBound")),
     ):
         with pytest.raises(ModelError):
             setattr(variable, field, wrong)
@@ -270,9 +274,23 @@ def test_first_attempts_say_what_to_write(mistake, advice):
         mistake()
 
 
-def test_there_is_a_pointer_for_continuous_variables():
-    with pytest.raises(AttributeError, match="small units"):
-        discopt.Continuous("y")
+@pytest.mark.parametrize(
+    ("owner", "name", "advice"),
+    [
+        (discopt, "Continuous", "small units"),
+        (x, "value", r"result\[e\]"),
+        (Model(), "add", "subject_to"),
+        (x <= 1, "only_enforce_if", "implies"),
+    ],
+)
+def test_names_from_other_tools_point_to_ours(owner, name, advice):
+    with pytest.raises(AttributeError, match=advice):
+        getattr(owner, name)
+
+
+def test_shifting_right_is_implication():
+    assert value((x[0] == 1) >> (x[1:] >= 1), x=[1, 0, 1]).tolist() == [0, 1]
+    assert value(x[1] >> x, x=[1, 0, 1]).all()
 
 
 def test_near_integers_of_other_solvers_are_taken():
