@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from numbers import Integral
 
 from discopt import formats
@@ -10,6 +9,8 @@ from discopt.errors import FormatError, ModelError
 from discopt.formats.build import build
 from discopt.formats.problem import Problem
 from discopt.formats.text import PathLike, Source
+from discopt.layouts import READERS
+from discopt.layouts.instance import Instance
 from discopt.model import Model
 
 
@@ -32,10 +33,10 @@ def parse(source: Source, format: str | None = None, index: int = 0) -> Model:
 def content_of(source: Source, format: str | None, index: int) -> Problem | Model:
     """A standard format's flat arrays, or any other file's model."""
     name = formats.format_name(source.name, format)
-    if name not in formats.FORMATS and name not in _layouts():
+    if name not in formats.FORMATS and name not in READERS:
         raise FormatError(
             f"{formats.unknown_format(source.name, format)}. Give the format as one of: "
-            f"{', '.join(formats.FORMATS)}; or as a benchmark layout: {', '.join(_layouts())}"
+            f"{', '.join(formats.FORMATS)}; or as a benchmark layout: {', '.join(READERS)}"
         )
     if not source.text or source.text.isspace():
         raise source.error("the file is empty", 1)
@@ -43,7 +44,7 @@ def content_of(source: Source, format: str | None, index: int) -> Problem | Mode
         raise source.error(f"the file holds one model, so there is no index {index}")
     try:
         if name not in formats.FORMATS:
-            return _layouts()[name](source, index)
+            return _bundled(READERS[name](source, index))
         content = formats.parse(source, name)
     except ModelError as error:
         raise source.error(str(error)) from error
@@ -57,7 +58,7 @@ def as_model(content: Problem | Model, source: Source) -> Model:
         raise source.error(str(error)) from error
 
 
-def _layouts() -> Mapping[str, Callable[[Source, int], Model]]:
-    from discopt.layouts import READERS
+def _bundled(instance: Instance) -> Model:
+    from discopt import models
 
-    return READERS
+    return getattr(models, instance.model)(*instance.arguments, **instance.options)

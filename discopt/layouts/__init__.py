@@ -1,14 +1,14 @@
-"""The layouts of public benchmark sets. Each is read into the bundled model of its problem."""
+"""The layouts of public benchmark sets. Each is read into the data of a bundled model."""
 
 from collections.abc import Callable
 
 from discopt.formats.text import Source
 from discopt.layouts import assignments, graphs, knapsacks, set_cover
-from discopt.model import Model
+from discopt.layouts.instance import Instance
 
 __all__ = ["READERS"]
 
-READERS: dict[str, Callable[[Source, int], Model]] = {
+READERS: dict[str, Callable[[Source, int], Instance]] = {
     "knapsack": knapsacks.read_knapsack,
     "knapsack-hard": knapsacks.read_numbered,
     "mkp": knapsacks.read_multidimensional,

@@ -1,12 +1,11 @@
 """Layouts of the assignment problems."""
 
-from discopt import models
 from discopt.formats.text import Source
 from discopt.layouts.cursor import Cursor
-from discopt.model import Model
+from discopt.layouts.instance import Instance
 
 
-def read_generalized(source: Source, index: int) -> Model:
+def read_generalized(source: Source, index: int) -> Instance:
     """``m n``, m rows of n costs, m rows of n uses, m capacities: m agents and n jobs.
 
     OR-Library's files start with the number of instances, on a line of its own.
@@ -25,10 +24,10 @@ def read_generalized(source: Source, index: int) -> Model:
         if instance == index:
             wanted = costs.T, uses.T, capacities
     cursor.finish()
-    return models.generalized_assignment(*wanted)
+    return Instance("generalized_assignment", *wanted)
 
 
-def read_quadratic(source: Source, index: int) -> Model:
+def read_quadratic(source: Source, index: int) -> Instance:
     """QAPLIB: ``n``, then two n x n matrices."""
     cursor = Cursor(source)
     cursor.check_index(index)
@@ -36,4 +35,4 @@ def read_quadratic(source: Source, index: int) -> Model:
     cursor.check_limit(size * size, "variables")
     flows, distances = cursor.numbers("flows", size, size), cursor.numbers("distances", size, size)
     cursor.finish()
-    return models.quadratic_assignment(flows, distances)
+    return Instance("quadratic_assignment", flows, distances)

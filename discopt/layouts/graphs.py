@@ -3,23 +3,22 @@
 import numpy as np
 from scipy import sparse
 
-from discopt import models
 from discopt.formats.text import Source, extension
 from discopt.formats.tokens import Tokens
 from discopt.layouts.cursor import Cursor, values
-from discopt.model import Model
+from discopt.layouts.instance import Instance
 
 
-def read_max_cut(source: Source, index: int) -> Model:
+def read_max_cut(source: Source, index: int) -> Instance:
     """``n m``, then m lines ``i j weight``."""
     cursor = Cursor(source)
     cursor.check_index(index)
     weights = _triangle(cursor, "nodes")
     cursor.finish()
-    return models.max_cut(weights)
+    return Instance("max_cut", weights)
 
 
-def read_qubo(source: Source, index: int) -> Model:
+def read_qubo(source: Source, index: int) -> Instance:
     """``n k``, then k lines ``i j q``: one triangle of a symmetric matrix.
 
     Nothing in the file gives the sense. Biq Mac's ``.sparse`` files are minimised; any other is taken as
@@ -30,10 +29,10 @@ def read_qubo(source: Source, index: int) -> Model:
     cursor.check_index(index, instances)
     triangle = [_triangle(cursor, "variables") for _ in range(instances)][index]
     cursor.finish()
-    return models.qubo(triangle + sparse.triu(triangle, 1), maximize=extension(source.name) != ".sparse")
+    return Instance("qubo", triangle + sparse.triu(triangle, 1), maximize=extension(source.name) != ".sparse")
 
 
-def read_clique(source: Source, index: int) -> Model:
+def read_clique(source: Source, index: int) -> Instance:
     """DIMACS: ``c`` comments, ``p edge n m``, then m lines ``e i j``."""
     cursor = Cursor(source, comment="[cC]")
     cursor.check_index(index)
@@ -44,7 +43,9 @@ def read_clique(source: Source, index: int) -> Model:
     marks, *ends = cursor.table(cursor.size("edges", "nonzeros"), "e i j")
     marks.refuse(marks.codes({"e": 0}) < 0, "expected an edge 'e i j', found {}")
     cursor.finish()
-    return models.max_clique(sparse.coo_array((np.ones(len(marks)), _pairs(ends, size)), shape=(size, size)))
+    return Instance(
+        "max_clique", sparse.coo_array((np.ones(len(marks)), _pairs(ends, size)), shape=(size, size))
+    )
 
 
 def _triangle(cursor: Cursor, what: str) -> sparse.coo_array:

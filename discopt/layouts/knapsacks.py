@@ -3,13 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from discopt import models
 from discopt.formats.text import Source
 from discopt.layouts.cursor import Cursor, values
-from discopt.model import Model
+from discopt.layouts.instance import Instance
 
 
-def read_knapsack(source: Source, index: int) -> Model:
+def read_knapsack(source: Source, index: int) -> Instance:
     """``n capacity``, then n lines ``value weight``."""
     cursor = Cursor(source)
     cursor.check_index(index)
@@ -18,20 +17,20 @@ def read_knapsack(source: Source, index: int) -> Model:
     # Pisinger's files end with an optimal choice, which no solver may see.
     if not (len(cursor.rest) == cursor.left_on_line == size and {"0", "1"} >= set(cursor.rest.strings())):
         cursor.finish()
-    return models.knapsack(values(profits, "a value"), values(weights, "a weight"), capacity)
+    return Instance("knapsack", values(profits, "a value"), values(weights, "a weight"), capacity)
 
 
-def read_numbered(source: Source, index: int) -> Model:
+def read_numbered(source: Source, index: int) -> Instance:
     """``n``, then n lines ``id value weight``, then the capacity."""
     cursor = Cursor(source)
     cursor.check_index(index)
     _, profits, weights = cursor.table(cursor.size("items"), "id value weight")
     capacity = cursor.number("the capacity")
     cursor.finish()
-    return models.knapsack(values(profits, "a value"), values(weights, "a weight"), capacity)
+    return Instance("knapsack", values(profits, "a value"), values(weights, "a weight"), capacity)
 
 
-def read_multidimensional(source: Source, index: int) -> Model:
+def read_multidimensional(source: Source, index: int) -> Instance:
     """The number of instances; for each ``n m optimum``, n values, m rows of n weights, m capacities."""
     cursor = Cursor(source)
     instances = cursor.size("instances")
@@ -45,10 +44,10 @@ def read_multidimensional(source: Source, index: int) -> Model:
         if instance == index:
             wanted = profits, weights, capacities
     cursor.finish()
-    return models.multidimensional_knapsack(*wanted)
+    return Instance("multidimensional_knapsack", *wanted)
 
 
-def read_quadratic(source: Source, index: int) -> Model:
+def read_quadratic(source: Source, index: int) -> Instance:
     """A name, ``n``, n values, the upper triangle of pair values, ``0``, the capacity, n weights."""
     cursor = Cursor(source)
     cursor.check_index(index)
@@ -61,4 +60,4 @@ def read_quadratic(source: Source, index: int) -> Model:
     if len(cursor.rest) and not cursor.rest.word(0).lower().startswith("comment"):
         cursor.finish()
     pair_values = sparse.coo_array((triangle, np.triu_indices(size, 1)), shape=(size, size))
-    return models.quadratic_knapsack(profits, pair_values, weights, capacity)
+    return Instance("quadratic_knapsack", profits, pair_values, weights, capacity)

@@ -3,13 +3,12 @@
 import numpy as np
 from scipy import sparse
 
-from discopt import models
 from discopt.formats.text import Source
 from discopt.layouts.cursor import Cursor
-from discopt.model import Model
+from discopt.layouts.instance import Instance
 
 
-def read(source: Source, index: int) -> Model:
+def read(source: Source, index: int) -> Instance:
     """``m n``, n costs, then for each of the m rows a count and that many column numbers."""
     cursor = Cursor(source)
     cursor.check_index(index)
@@ -26,4 +25,4 @@ def read(source: Source, index: int) -> Model:
     columns = cursor.take(end, "the rows")[np.delete(np.arange(end), heads)].integers("a column", 1, size) - 1
     cursor.finish()
     places = np.repeat(np.arange(rows), numbers[heads]), columns
-    return models.set_cover(sparse.coo_array((np.ones(len(columns)), places), shape=(rows, size)), costs)
+    return Instance("set_cover", sparse.coo_array((np.ones(len(columns)), places), shape=(rows, size)), costs)

@@ -199,6 +199,8 @@ def test_derived_bounds_keep_the_optimum(tmp_path, count=30, seed=0):
         except FormatError:
             continue
         (tmp_path / "a.lp").write_text(text)
-        assert highs_optimum(tmp_path / "b.lp") == pytest.approx(highs_optimum(tmp_path / "a.lp"), abs=1e-4), text
+        assert highs_optimum(tmp_path / "b.lp") == pytest.approx(
+            highs_optimum(tmp_path / "a.lp"), abs=1e-4
+        ), text
         compared += 1
     assert compared > count // 5
