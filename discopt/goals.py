@@ -30,6 +30,7 @@ from discopt.search.tracker import POOL_SIZE, Goal
 
 _SHARE = 0.6  # Of the time left, for a goal that has others after it: more than they get together.
 _LEFTOVER = 0.05  # Of the time limit: too little to go back to an unproven goal.
+_FIRST_SHARE = 0.25  # Of the time at least, for the best of a pool.
 _SAVE_SECONDS = 1.0
 _ENDS_ALL = ("callback", "interrupted", "out_of_memory", "cluster_lost", "infeasible")
 _ENDS_ONE = ("optimal", "target", "gap", "generations")
@@ -72,11 +73,49 @@ class Ranking:
         self._saved_at = -math.inf
 
     def run(self) -> Result:
+        if self._task.goal.pool is not None:
+            return self._best_few(self._task.goal.pool)
         try:
             reason = self._take_turns()
         except KeyboardInterrupt:
             reason = "interrupted"
         return self._result(self._so_far, reason)
+
+    def _best_few(self, count: int) -> Result:
+        """Each place goes to the best by all goals among the points that keep their distance."""
+        task, rest, places = self._task, self._model.copy(), list[Result]()
+        efforts: list[Effort] = []
+        reasons: list[str | None] = []
+        waiting = count  # So many places share the time that is left.
+        while waiting:
+            left = self._seconds_left()
+            share = None if left == math.inf else left * max(1 / waiting, 0 if places else _FIRST_SHARE)
+            own = task._replace(goal=Goal(share, gap=task.goal.gap), started=time.perf_counter())
+            own = own._replace(start=None, callback=None, checkpoint=None) if places else own
+            latest = Ranking(rest, own, self._solve).run()
+            efforts += latest.effort
+            found, reason = latest.solution, latest.stop_reason
+            if found is None and reason == "time_limit" and waiting > 1 and self._seconds_left() > 0:
+                waiting = 1
+                continue
+            reasons.append(reason)
+            if found is not None:
+                places.append(latest)
+            if found is None or reason in _ENDS_ALL:
+                break
+            waiting = count - len(places)
+            if waiting and self._seconds_left() <= 0:
+                reasons.append("time_limit")
+                break
+            changes = functions.sum(_changes(v, found.entries(v)) for v in found.variables.arrays.values())
+            rest._constraints.append(Constraint(changes - task.goal.distance, ">=", "distance"))
+        record = replace(places[0] if places else latest, effort=_summed(efforts))
+        if not places:
+            return self._result(record, reason)
+        self._admit(tuple(place.pool[0] for place in places), count)
+        unproven = [reason for reason in reasons if reason not in ("optimal", "infeasible")]
+        self._proven, self._found_at = 0 if unproven else len(self._signs), record.seconds_to_best
+        return self._result(record, unproven[-1] if unproven else "optimal")
 
     def _take_turns(self) -> str | None:
         """Goal after goal; time that the later ones leave goes back to the first that ran out of it."""
@@ -227,35 +266,6 @@ class Ranking:
         except FormatError as error:
             warnings.warn(f"{error}. The solve goes on, and will try again", RuntimeWarning, stacklevel=2)
         self._saved_at = time.perf_counter()
-
-
-def best_few(model: Statement, task: Task, solve: Solver, count: int, distance: int) -> Result:
-    """Up to `count` solutions, each the best by all goals among those `distance` entries from the others."""
-    whole, rest, limit = Ranking(model, task, solve), model.copy(), task.goal.time_limit
-    results: list[Result] = []
-    while len(results) < count and not (results and whole._seconds_left() <= 0):
-        share = None if limit is None else whole._seconds_left() / (count - len(results))
-        own = task._replace(goal=replace(task.goal, time_limit=share), started=time.perf_counter())
-        own = own._replace(start=None, callback=None, checkpoint=None) if results else own
-        results.append(Ranking(rest, own, solve).run())
-        found = results[-1].solution
-        if found is None or results[-1].stop_reason in _ENDS_ALL:
-            break
-        variables = found.variables.arrays.values()
-        changes = functions.sum(_changes(variable, found.entries(variable)) for variable in variables)
-        rest._constraints.append(Constraint(changes - distance, ">=", "distance"))
-    first, last = results[0], results[-1]
-    if first.solution is None:
-        return first
-    whole._admit(tuple(result.solution for result in results if result.solution is not None), count)
-    reasons = [
-        result.stop_reason for result in results if result.stop_reason not in ("optimal", "infeasible")
-    ]
-    if len(results) < count and last.solution is not None and last.stop_reason not in _ENDS_ALL:
-        reasons.append("time_limit")
-    record = replace(first, effort=_summed([effort for result in results for effort in result.effort]))
-    whole._proven, whole._found_at = 0 if reasons else len(model.goals), first.seconds_to_best
-    return whole._result(record, reasons[-1] if reasons else "optimal")
 
 
 def _changes(variable: Expression, values: Array) -> Expression:

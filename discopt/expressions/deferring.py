@@ -94,6 +94,13 @@ def as_objects(array: Expression, caller: FrameType) -> Array:
     return np.fromiter(entries, dtype=object).reshape(array.shape)
 
 
+def listed_by_pandas(vector: Expression, caller: FrameType) -> list[Expression] | None:
+    """pandas also iterates, as when it swallows the error of `as_objects`. None for any other caller."""
+    if not callers.module_of(caller).startswith("pandas."):
+        return None
+    return [shaping.entry(vector, place) for place in _in_pandas_order(vector, caller).tolist()]
+
+
 def _in_pandas_order(array: Expression, frame: FrameType | None) -> Array:
     """Positions that match the labels of the Series or frame which pandas is about to fill by position."""
     places, axes = array.grid, shaping.axes_of(array)

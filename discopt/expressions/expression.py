@@ -175,6 +175,8 @@ class Expression:
         return self.shape[0]
 
     def __iter__(self) -> Iterator[Expression]:
+        if self.axes and self.ndim == 1 and (entries := deferring.listed_by_pandas(self, sys._getframe(1))):
+            return iter(entries)
         return (shaping.along(self, 0, place) for place in range(len(self)))
 
     def __add__(self, other: Any) -> Expression:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from discopt.errors import FormatError
 from discopt.formats.text import CannotHold, PathLike, Source, check_writable, extension, write_atomically
@@ -32,12 +32,6 @@ _EXTENSIONS = {f".{name}": name for name in ("discopt", "mps", "lp", "opb", "qpl
     ".qps": "mps",
     ".wbo": "opb",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name == "read":
-        return import_module("discopt.reading").read
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def parse(source: Source, name: str) -> Problem | Statement:

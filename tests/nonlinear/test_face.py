@@ -9,7 +9,7 @@ from discopt import Binary, Integer, Model, OneHot, maximum, minimum, where
 from discopt.lowering.lower import lower
 from discopt.program.face import find_face
 from discopt.program.linearise import linearise
-from tests.language.helpers import all_bits, checked_program
+from tests.expressions.helpers import all_bits, checked_program
 
 
 def random_model(seed):

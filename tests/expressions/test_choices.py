@@ -10,7 +10,7 @@ import discopt
 from discopt import Binary, Integer, Model, ModelError, all_different, take
 from discopt.lowering.lower import lower
 from discopt.program.structure import find_structure
-from tests.language.helpers import all_bits, checked_program, value
+from tests.expressions.helpers import all_bits, checked_program, value
 
 CUBE = np.random.default_rng(0).integers(-9, 10, (3, 4, 3))
 ALL = slice(None)

@@ -3,8 +3,6 @@
 import itertools
 import json
 import pickle
-import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +11,6 @@ import pytest
 
 import discopt
 from discopt import Binary, Conga, Integer, Model, ModelError, OneHot, SettingsError
-from discopt.goals import Task, best_few
-from discopt.search.tracker import Goal
-from discopt.solve import _Means, _solve_plain
 
 SAMPLES = Path(__file__).parent / "samples"
 POINTS = np.array(list(itertools.product([0, 1], repeat=7)))
@@ -187,9 +182,13 @@ def test_the_best_few_by_all_goals(count, distance):
     for point in sorted(points, key=lambda p: (-p[:3].sum(), p @ [1, 2, 4, 8])):
         if all((point != other).sum() >= distance for other in expected):
             expected.append(point.tolist())
-    task = Task(Goal(), time.perf_counter(), 0, None, None, None)
-    result = best_few(
-        model, task, partial(_solve_plain, _Means("cpu", None, 1, Conga(), False, None)), count, distance
-    )
+    result = model.solve(pool=count, distance=distance, seed=0)
     assert [[*found[y], found[k]] for found in result.pool] == expected[:count]
     assert (result.status, result.objectives) == ("optimal", (3, 7))
+
+
+def test_a_pool_of_ranked_goals_that_is_cut_short_claims_nothing():
+    model = two_goals()
+    result = model.solve(pool=4, time_limit=0, start=model.solve())
+    assert (result.status, result.stop_reason, result.objectives) == ("feasible", "time_limit", (3, 6))
+    assert model.subject_to(x.sum() >= 4).solve(pool=4).status == "infeasible"

@@ -19,7 +19,7 @@ from scipy import sparse
 import discopt
 from discopt import Binary, Constraint, Integer, Model, ModelError, OneHot
 from discopt.lowering.lower import lower
-from tests.language.helpers import checked_program, feasible_set, points_where, value
+from tests.expressions.helpers import checked_program, feasible_set, points_where, value
 
 x = Binary("x", 3)
 a = np.array([2, 3, 4])

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import discopt
 from discopt import Binary, Integer, Model, ModelError, OneHot, Permutation, Spin
-from tests.language.helpers import value
+from tests.expressions.helpers import value
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

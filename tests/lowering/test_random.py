@@ -8,7 +8,7 @@ from scipy import sparse
 
 from discopt import Binary, Integer, Model, Spin
 from discopt.lowering.lower import lower
-from tests.language.helpers import all_bits, checked_program
+from tests.expressions.helpers import all_bits, checked_program
 
 N = 3
 x, s, k = Binary("x", N), Spin("s"), Integer("k", lower=-1, upper=1)

@@ -8,7 +8,7 @@ from sympy import Abs, Eq, Max, Min, Ne, Piecewise, Rational, Sum
 import discopt
 from discopt import Binary, Model, ModelError, Spin
 from discopt.lowering.lower import lower
-from tests.language.helpers import all_bits, checked_program, feasible_set, points_where
+from tests.expressions.helpers import all_bits, checked_program, feasible_set, points_where
 
 a, b, c = symbols = sympy.symbols("a b c")
 i, j = sympy.symbols("i j", integer=True)

@@ -18,7 +18,7 @@ from discopt.lowering.lower import lower
 from discopt.program.face import find_face
 from discopt.program.formula import Formula
 from discopt.program.tape import array_rules
-from tests.language.helpers import all_bits, checked_program, feasible_set, points_where, templates
+from tests.expressions.helpers import all_bits, checked_program, feasible_set, points_where, templates
 
 x = Binary("x", 5)
 a = np.array([3, -1, 4, 2, 5])

@@ -10,7 +10,7 @@ import discopt
 from discopt import Binary, Integer, Model, ModelError, OneHot, Permutation, Spin
 from discopt.expressions.variables import columns
 from discopt.lowering.lower import lower
-from tests.language.helpers import value
+from tests.expressions.helpers import value
 
 CUBE = np.arange(24).reshape(2, 3, 4) % 7 - 2
 ITEMS = ["tent", "stove", "map"]
