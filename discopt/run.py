@@ -76,7 +76,10 @@ class Run:
             program, tracker = self._part
             run_paper(program, backend, self.method, tracker, self.seed, threads, start)
         else:
-            self._search(threads).run(backend, start)
+            try:
+                self._search(threads).run(backend, start)
+            finally:
+                self._backends.add(backend.name)  # `auto` may have left a GPU that failed.
 
     def on_cluster(
         self, cluster: Any, backend: str | Backend, device: str | None, threads: int | None, start: Start

@@ -19,8 +19,11 @@ _PIECE: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False}
 _inside = threading.local()
 
 with suppress(ImportError, AttributeError):  # It leans on Numba's internals, and only saves time.
-    from discopt.runtime.unbuilt import PieceCompiler
+    from numba.core.registry import cpu_target
 
+    from discopt.runtime.unbuilt import PieceCompiler, remember_operators
+
+    remember_operators(cpu_target.typing_context, lambda: getattr(_inside, "kernel", False))
     _PIECE["pipeline_class"] = PieceCompiler
 
 

@@ -1,11 +1,13 @@
 """Sparing Numba work that kernels made of many small pieces do not need.
 
 Left alone, it optimises every function with all that it calls and turns it into machine code, so a piece is
-built again at each level above it; and at each call it takes named tuples apart, into seven words an array.
+built again at each level above it; at each call it takes named tuples apart, into seven words an array; and
+it works out the type of every sum and index anew.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 from numba.core import types
@@ -21,6 +23,28 @@ _RELIED_ON = (
 )
 if not all(hasattr(JITCodeLibrary, name) for name in _RELIED_ON):
     raise ImportError("this release of Numba builds its libraries in another way")
+
+
+_PLAIN = (types.Number, types.Boolean, types.Array, types.BaseAnonymousTuple)
+
+
+def remember_operators(context: Any, is_ours: Callable[[], bool]) -> None:
+    """Have a typing context look up each operator on plain types once, while it compiles for us."""
+    resolve, known = context.resolve_function_type, {}
+
+    def remembering(function: Any, arguments: Any, keywords: Any) -> Any:
+        if (
+            keywords
+            or not (isinstance(function, types.Function) and is_ours())
+            or getattr(function.typing_key, "__module__", "") != "_operator"
+            or not all(isinstance(argument, _PLAIN) for argument in arguments)
+        ):
+            return resolve(function, arguments, keywords)
+        if (key := (function, *arguments)) not in known:
+            known[key] = resolve(function, arguments, keywords)
+        return known[key]
+
+    context.resolve_function_type = remembering
 
 
 class PieceCompiler(Compiler):
