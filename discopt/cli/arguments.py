@@ -55,6 +55,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     backends = command("backends", "show which backends can run here")
     backends.add_argument("--check", action="store_true", help="test each usable one, and time it")
+    backends.add_argument("--time", action="store_true", help="time each usable one on generated models")
     _add_json(backends)
     return parser
 

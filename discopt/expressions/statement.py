@@ -19,6 +19,7 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.intake import take_in
 from discopt.expressions.labels import MissingEntry, preview
 from discopt.expressions.operands import as_expression
+from discopt.expressions.presumed import Presumed
 from discopt.expressions.shaping import pick
 from discopt.expressions.solution import Directory
 
@@ -39,6 +40,8 @@ class Aim(NamedTuple):
 
 class Statement:
     """What was written. `Model` adds what can be done with it."""
+
+    _presumed: Presumed | None = None
 
     def __init__(self) -> None:
         self._sense: Sense = "minimize"
@@ -61,6 +64,8 @@ class Statement:
                 f'sense must be "minimize" or "maximize", not {sense!r:.60}; '
                 "to have no objective, write model.objective = None"
             )
+        if self._sense != _SENSES[sense.lower()] and self._objective is not None:
+            self._changed(self._objective)
         self._sense = _SENSES[sense.lower()]
 
     @property
@@ -72,9 +77,10 @@ class Statement:
     def objective(self, objective: Any) -> None:
         if objective is None:
             self._objective, self._later = None, ()
+            self._changed()
         else:
             self._objective = _scalar(objective, self._sense)
-        self._changed()
+            self._changed(self._objective)
 
     @property
     def goals(self) -> tuple[Aim, ...]:
@@ -118,7 +124,7 @@ class Statement:
         added = take_in(constraints, name, weight, self._added)
         self._constraints += added
         self._added += len(added)
-        return self._changed()
+        return self._changed(*(constraint.body for constraint in added))
 
     def remove(self, name: str) -> Self:
         """Drop the constraints that were given this name, or the one row that goes by it."""
@@ -133,6 +139,10 @@ class Statement:
             likely = difflib.get_close_matches(name, known[:10_000], 1)
             hint = f"did you mean {likely[0]!r}?" if likely else f"it has {preview(known, 10)}"
             raise MissingEntry(f"the model has no constraint {name!r}; {hint}")
+        touched = (old for new, old in zip(kept, self._constraints, strict=True) if new is not old)
+        # Rows that were read have a name each.
+        if self._presumed and any(old.weight is None and not isinstance(old.name, str) for old in touched):
+            self._presumed = self._presumed.withdrawn()
         self._constraints = [constraint for constraint in kept if constraint is not None]
         return self._changed()
 
@@ -188,15 +198,17 @@ class Statement:
 
     def _aim(self, sense: Sense, objective: Any) -> Self:
         self._objective, self._sense, self._later = _scalar(objective, sense), sense, ()
-        return self._changed()
+        return self._changed(self._objective)
 
     def _then(self, sense: Sense, objective: Any) -> Self:
         if self._objective is None:
             raise ModelError(f"then_{sense} ranks a goal after another; begin with minimize or maximize")
         self._later += (Aim(sense, _scalar(objective, f"then_{sense}")),)
-        return self._changed()
+        return self._changed(self._later[-1].objective)
 
-    def _changed(self) -> Self:
+    def _changed(self, *new: Expression) -> Self:
+        if self._presumed and new:
+            self._presumed = self._presumed.after_adding(new)
         vars(self).pop("variables", None)
         return self
 

@@ -11,9 +11,11 @@ from discopt.expressions.coefficients import EXACT_BELOW
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import linear_map
+from discopt.expressions.presumed import Presumed
 from discopt.expressions.shaping import join as join_arrays
 from discopt.expressions.shaping import pick
 from discopt.expressions.statement import Statement
+from discopt.formats.decimals import less_constants
 from discopt.formats.names import unique
 from discopt.formats.problem import OBJECTIVE, Problem, Terms, short_terms
 from discopt.numerics.rounding import is_whole
@@ -76,10 +78,17 @@ def build(problem: Problem) -> Statement:
     equal = lower == upper
     for sense, side, present in (("==", lower, equal), (">=", lower, ~equal), ("<=", upper, ~equal)):
         if len(rows := np.flatnonzero(present & np.isfinite(side))):
-            body = _mapped(matrix.take(rows + 1), source) - (numbers(side[rows]) - shifts[rows + 1])
+            if numbers is as_exact:
+                net = numbers(side[rows]) - shifts[rows + 1]
+            else:
+                net = less_constants(np.append(0, side), fixed.rows - OBJECTIVE, fixed.weights)[rows + 1]
+            body = _mapped(matrix.take(rows + 1), source) - net
             model.subject_to(Constraint(body, sense, row_names[rows].tolist()))
     if problem.sense is None and not model.constraints:
         model.subject_to(x[:0] >= 0)  # No row, but it keeps the variables in the model.
+    if problem.bounded is not None and problem.narrowed is not None and len(problem.bounded):
+        first = int([*problem.narrowed[:1], problem.bounded[0]][0])
+        model._presumed = Presumed(decisions.key, decisions.entry_name(first), problem.narrowed)
     return model
 
 

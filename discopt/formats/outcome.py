@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from discopt.search.tracker import relative_gap
 
 if TYPE_CHECKING:
+    from discopt.expressions.presumed import Presumed
     from discopt.expressions.solution import Solution, Violation
     from discopt.search.history import Effort, Snapshot
+
+Known = TypeVar("Known", bound="Outcome")
 
 
 class Status(StrEnum):
@@ -77,3 +80,22 @@ class Outcome:
         if self.objective is None or self.bound is None:
             return None
         return relative_gap(self.objective, self.bound)
+
+
+def within_presumed_bounds(result: Known, presumed: Presumed | None, pool: int | None) -> Known:
+    """Take back the claims that rest on bounds which the user did not give, and which may not hold."""
+    if presumed is None:
+        return result
+    if presumed.stands:
+        # The best is among the points that were kept, but the next best need not be.
+        if (pool or 1) == 1 or not len(presumed.narrowed) or not result.pool:
+            return result
+    else:
+        history = tuple(replace(snapshot, bound=None) for snapshot in result.history)
+        result = replace(result, bound=None, conflict=(), history=history)
+    proven = result.stop_reason in ("optimal", "infeasible", "gap")
+    return replace(
+        result,
+        status=Status.FEASIBLE if result.pool else Status.UNKNOWN,
+        stop_reason="stagnation" if proven else result.stop_reason,
+    )

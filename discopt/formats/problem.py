@@ -60,6 +60,11 @@ class Problem:
     written: tuple[Problem, Mask] | None = None
     """For a file with helper variables: the problem as it stands there, and which columns are integers."""
 
+    bounded: Indices | None = None
+    """The columns whose bounds were worked out from the rows and the objective."""
+    narrowed: Indices | None = None
+    """Those of them that are kept from feasible values, where others are as good."""
+
     def of_degree(self, degree: int) -> Terms:
         return join((terms for terms in self.terms if terms.degree == degree), degree)
 

@@ -166,7 +166,9 @@ def _solution_rows(solution: Solution) -> list[tuple[str, str]]:
             for at in places[:_LISTED].tolist()
         ]
         count = f"{len(places):,} of {len(values):,} {'set' if variable.boolean else 'not zero'}"
-        rows.append((count, _listing(entries, len(places)) or f"all of {name} is 0"))
+        rows.append(
+            (count, _listing(entries, len(places)) or ("" if variable.bare else f"all of {name} is 0"))
+        )
     helpers = [f"{name} = {number(value)}" for name, value in solution.derived.items()]
     return _shortened(rows, len(variables) if rows else 0) + (
         [("which gives", _listing(helpers))] if helpers else []

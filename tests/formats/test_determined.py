@@ -204,3 +204,19 @@ def test_derived_bounds_keep_the_optimum(tmp_path, count=30, seed=0):
         ), text
         compared += 1
     assert compared > count // 5
+
+
+@pytest.mark.parametrize(
+    ("rows", "bounds"),
+    [
+        ("v - 0.1 x = 1000000.01", "v <= 1000000.11"),
+        ("v - 0.1 x = 1000000.0100000001", "v <= 1000000.11"),
+        ("3 v - 0.1 x = 1000000.01; 6 v <= 2000000.22", ""),
+        ("0.7 v - 0.07 x = 700000.007; w - v + 0.01 y = -1000000", "w <= 0.1"),
+        ("v - 0.01 x = 2000000000000.01", "v <= 2000000000000.02"),
+        ("0.1 x + 1000000.01 <= 1000000.11", ""),
+        ("0.1 x + v + 1000000.01 = 1000000.11", ""),
+    ],
+)
+def test_cents_survive_when_millions_cancel(rows, bounds):
+    assert best(parse(lp("max x", rows, bounds), "a.lp"))[0] == 1

@@ -49,6 +49,7 @@ def bound_integers(system: System, directions: Directions, tighten: Mask) -> Non
     for free, side, other in ((box.falls, box.high, box.low), (box.rises, box.low, box.high)):
         settled = alone & free & (np.isinf(side) | box.tighten) & np.isfinite(other)
         side[settled] = other[settled]
+        box.narrowed |= settled | idle
     before = -1
     while before != (before := box.missing):
         box.multiply(system.pairs)
@@ -60,6 +61,7 @@ def bound_integers(system: System, directions: Directions, tighten: Mask) -> Non
             box.mirror()
         if box.missing == before:
             box.anchor(system)
+    system.narrowed |= box.narrowed[: system.size]
     kept = np.flatnonzero(system.integer)
     system.low[kept], system.high[kept] = box.low[kept], box.high[kept]
 
@@ -94,6 +96,7 @@ class _Box:
         self.integer, self.tighten = padded(system.integer, False), padded(tighten, False)
         self.falls, self.rises = (padded(mask, False) for mask in directions)
         self.open_low, self.open_high = (np.isinf(side) | self.tighten for side in (self.low, self.high))
+        self.narrowed = np.zeros(len(self.low), bool)
         rows = system.matrix()[: system.objective]
         matrix = sparse.vstack([rows, -rows], format="csr")
         sides = np.append(system.lower[:-1], np.negative(system.upper[:-1]))
@@ -156,7 +159,9 @@ class _Box:
         need = np.where(self.integer[found], np.ceil(need), need)
         # With no limit from below, any value will do unless the objective follows it down.
         need[np.isinf(need) & (need < 0) & self.rises[found]] = 0
-        return self._lower_to(found[np.isfinite(need)], need[np.isfinite(need)])
+        lowered = self._lower_to(found[np.isfinite(need)], need[np.isfinite(need)])
+        self.narrowed[lowered] = True
+        return lowered
 
     def jointly(self, rule: Callable[[_Group, float], tuple[Mask, float]]) -> None:
         """Bound together columns that hold one another up; a rule gives its misfits, and the bound."""
@@ -171,7 +176,7 @@ class _Box:
             stuck, bound = rule(_Group(entries, heads, tails, edge + margin), self.low[inside].max())
             stuck = heads & (stuck | ~np.isfinite(edge))
             if not stuck.any():
-                self.high[inside] = np.ceil(bound)
+                self.high[inside], self.narrowed[inside] = np.ceil(bound), True
                 return
             inside[columns[stuck]] = False
 
@@ -186,8 +191,9 @@ class _Box:
         _, groups = connected_components(abs(differences).T @ abs(differences), directed=False)
         members = sparse.csr_array((np.ones(len(groups)), (np.arange(len(groups)), groups)))
         firsts = columns[np.unique(groups, return_index=True)[1]]
-        anchors = firsts[abs(matrix @ members).sum(axis=0) == 0]
-        self.low[anchors] = self.high[anchors] = 0
+        floating = abs(matrix @ members).sum(axis=0) == 0
+        self.low[firsts[floating]] = self.high[firsts[floating]] = 0
+        self.narrowed[columns[floating[groups]]] = True
 
     def _rows_of(self, columns: Indices) -> Indices:
         starts = self.by_column.indptr

@@ -1,26 +1,40 @@
-"""Helpers that an equality defines, slacks among them: Gaussian elimination."""
+"""Helpers that an equality defines, slacks among them: Gaussian elimination, in decimals."""
 
 from __future__ import annotations
 
 import heapq
 import math
+import sys
+from decimal import Decimal, localcontext
+from functools import cache
 
 import numpy as np
 
 from discopt.errors import ModelError
+from discopt.formats.decimals import PRECISE, as_decimal
 from discopt.formats.determined.system import LARGEST, ONE, Sum, System
 
-_NOISE = 2e-15  # A few roundings: a sum this close to a whole number, for its terms' size, is that number.
+# A file spells a third with 16 digits. A sum this close to a whole number, for its terms' size, is that
+# number; but never from so far that it could be meant.
+_NOISE, _MOST_NOISE = Decimal("2e-15"), Decimal("1e-9")
+_ZERO, _EXACT_TO = Decimal(0), Decimal(2 * LARGEST)
 # A chain of equalities fills in quadratically. Past the first budget, in terms written beyond a multiple
 # of the file's own, whole links stay as integers; past the second, reading would take gigabytes.
 _GROWTH, _SOME_FILL, _MOST_FILL = 5, 500_000, 5_000_000
 
 
 def substitute_equalities(system: System) -> None:
+    system.convert(cache(as_decimal))
+    with localcontext(PRECISE):
+        _substitute_all(system)
+    system.convert(float)
+
+
+def _substitute_all(system: System) -> None:
     in_product = system.opaque.copy()
     in_product[system.pairs] = True
     for column in np.flatnonzero(~system.integer & (system.low == system.high)).tolist():
-        _substitute(system, column, {ONE: float(system.low[column])})
+        _substitute(system, column, {ONE: as_decimal(float(system.low[column]))})
 
     def is_equality(row: int) -> bool:
         return row != system.objective and system.lower[row] == system.upper[row]
@@ -65,11 +79,11 @@ def substitute_equalities(system: System) -> None:
     for column in np.flatnonzero(system.slacks & ~in_product & ~system.opaque).tolist():
         rows = system.rows_of[column] - {system.objective}
         if len(rows) == 1 and is_equality(row := rows.pop()):
-            pivot = system.rows[row][column]
-            if system.lower[row] % pivot == 0 and not any(w % pivot for w in system.rows[row].values()):
-                value = system.solved_for(column, row, system.lower[row])
-                if system.is_whole(value):
-                    _eliminate(system, column, row, value)
+            value = system.solved_for(column, row, system.lower[row])
+            if all(weight == weight.to_integral_value() for weight in value.values()) and system.is_whole(
+                value
+            ):
+                _eliminate(system, column, row, value)
 
 
 def _eliminate(system: System, column: int, row: int, value: Sum) -> None:
@@ -77,7 +91,7 @@ def _eliminate(system: System, column: int, row: int, value: Sum) -> None:
     pivot, side = system.rows[row].pop(column), system.lower[row]
     system.rows_of[column].remove(row)
     system.open_in[row].discard(column)
-    bounds = (float(system.low[column]), float(system.high[column]))
+    bounds = (as_decimal(float(side[column])) for side in (system.low, system.high))
     sides = (_add(side, -pivot * bound) if math.isfinite(bound) else -pivot * bound for bound in bounds)
     system.lower[row], system.upper[row] = sorted(sides)
     _substitute(system, column, value)
@@ -96,7 +110,7 @@ def _substitute(system: System, column: int, value: Sum) -> None:
         for feature, weight in value.items():
             if feature == ONE:
                 continue
-            if total := _add(terms.pop(feature, 0.0), scale * weight):
+            if total := _add(terms.pop(feature, _ZERO), scale * weight):
                 terms[feature] = total
             if feature in system.rows_of:
                 (set.add if total else set.discard)(system.rows_of[feature], row)
@@ -105,11 +119,11 @@ def _substitute(system: System, column: int, value: Sum) -> None:
     system.rows_of[column] = set()
 
 
-def _add(first: float, second: float) -> float:
+def _add(first: Decimal, second: Decimal) -> Decimal:
     total = first + second
-    if not abs(total) <= 2 * LARGEST:
-        if math.isfinite(total) and not (first and second):
+    if abs(total) > _EXACT_TO:
+        if abs(total) <= sys.float_info.max and not (first and second):
             return total
         raise ModelError("solved for a helper variable, a row passes 2**53; scale the data down")
-    whole = float(round(total))
-    return whole if abs(total - whole) <= _NOISE * abs(second) else total
+    whole = total.to_integral_value()
+    return whole if whole == total or abs(total - whole) <= min(_NOISE * abs(second), _MOST_NOISE) else total

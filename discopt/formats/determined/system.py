@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from graphlib import TopologicalSorter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,6 +12,7 @@ from scipy import sparse
 from discopt.errors import ModelError
 from discopt.expressions.derived import Derived
 from discopt.expressions.labels import Labels
+from discopt.formats.decimals import less_constants
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms, constants, short_terms
 from discopt.program.program import Floats, Indices, Mask
 
@@ -20,7 +21,7 @@ LARGEST = 2.0**52
 ONE = -1
 """The feature that is always 1."""
 
-Sum = dict[int, float]
+Sum = dict[int, Any]
 """Features and their weights. A feature is a column or, numbered after them, a product of two."""
 
 
@@ -60,6 +61,8 @@ class System:
         """A column's sign and sums, as in `Derived`."""
         self.added: list[tuple[str, int, float, float]] = []
         """Further rows on single columns: the name, the column and the sides."""
+        self.narrowed = ~integer
+        """Columns that may be kept from feasible values, where others are as good."""
 
         fixed, linear, pairs = short_terms(problem.terms)
         keys, place = np.unique(np.sort(pairs.factors) @ np.array([self.size, 1]), return_inverse=True)
@@ -70,9 +73,10 @@ class System:
         features = np.append(linear.factors[:, 0], self.size + place)
         matrix = sparse.csr_array((weights, (owners, features)), (len(self._signs), self.size + len(keys)))
         matrix.eliminate_zeros()
-        shifts = np.bincount(fixed.rows % len(self._signs), fixed.weights, len(self._signs)) * self._signs
-        self.lower: list[float] = (np.append(problem.rows.lower, 0) - shifts).tolist()
-        self.upper: list[float] = (np.append(problem.rows.upper, 0) - shifts).tolist()
+        held_by = fixed.rows % len(self._signs)
+        shifts = fixed.weights * self._signs[held_by]
+        self.lower: list[Any] = less_constants(np.append(problem.rows.lower, 0), held_by, shifts).tolist()
+        self.upper: list[Any] = less_constants(np.append(problem.rows.upper, 0), held_by, shifts).tolist()
         self.nonzeros = matrix.nnz
 
         entries = matrix.tocoo()
@@ -96,6 +100,13 @@ class System:
         for row, column in zip(entries.row[held].tolist(), entries.col[held].tolist(), strict=True):
             self.rows_of[column].add(row)
 
+    def convert(self, number: Callable[[Any], Any]) -> None:
+        """Turn the numbers that elimination works on into decimals, or back into floats."""
+        for row in self.rows:
+            self.lower[row], self.upper[row] = number(self.lower[row]), number(self.upper[row])
+        for terms in (*self.rows.values(), *(s for _, sums in self.definitions.values() for s in sums)):
+            terms.update(zip(terms, list(map(number, terms.values())), strict=True))
+
     def columns_in(self, features: Iterable[int]) -> list[int]:
         if not len(self.pairs):
             return [feature for feature in features if feature != ONE]
@@ -114,7 +125,9 @@ class System:
 
     def is_whole(self, terms: Sum, assumed: Mask | None = None) -> bool:
         integer = self.integer if assumed is None else assumed
-        return all(map(float.is_integer, terms.values())) and bool(integer[self.columns_in(terms)].all())
+        return all(float(w).is_integer() for w in terms.values()) and bool(
+            integer[self.columns_in(terms)].all()
+        )
 
     def close(self, column: int) -> None:
         self.open.discard(column)
@@ -188,6 +201,10 @@ class System:
             ),
             terms,
             self._derived(derived, place) if derived else None,
+            bounded=np.flatnonzero(
+                (self.narrowed | np.isinf(np.subtract(*self._original.columns[1:])))[kept]
+            ),
+            narrowed=np.flatnonzero((self.narrowed & ~self.opaque)[kept]),
         )
 
     def _derived(self, columns: list[int], place: Indices) -> Derived:
