@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from discopt.program.program import Floats
+from discopt.numerics.arrays import Floats
 from discopt.program.tape import Op
 
 Interval = tuple[Floats, Floats]

@@ -1,15 +1,8 @@
-"""Random small models against brute force: is any claim of the exact side ever false?
-
-    python -m benchmarks.proofs [--models 20000] [--programs 2000] [--write]
-
-Models as written are solved and compared with `Model.evaluate`. On programs, each method runs on its own.
-"""
+"""Random small programs, on which each exact method runs alone against brute force."""
 
 from __future__ import annotations
 
-import argparse
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cache
@@ -18,9 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from benchmarks import written_models
-from benchmarks.publish import publish, table
-from benchmarks.written_models import DATA
 from discopt.program.network import Layer, Network, Pairs
 from discopt.program.presolve import presolve
 from discopt.program.program import Bits, Floats, Indices, Program
@@ -231,53 +221,3 @@ def check(seed: int) -> Iterator[tuple[str, bool, list[str]]]:
     if truth.optimum == math.inf:
         broken = truth.broken[:, [*find_conflict(program, never), -1]]
         yield "conflict", True, ["feasible conflict"] * (not broken.any(axis=1).all())
-
-
-def _programs(seeds: range) -> tuple[str, int]:
-    runs, settled, wrong = Counter[str](), Counter[str](), Counter[str]()
-    for seed in seeds:
-        for name, proved, faults in check(seed):
-            runs[name] += 1
-            settled[name] += proved
-            wrong[name] += bool(faults)
-            if faults:
-                print(f"program {seed} ({KINDS[seed % len(KINDS)]}), {name}: {', '.join(faults)}")
-    rows = [(name, runs[name], settled[name], wrong[name]) for name in runs]
-    return table(("Method", "Programs", "Settled", "With a false claim"), rows), wrong.total()
-
-
-def _models(seeds: range) -> tuple[str, int]:
-    counts = {data: Counter[object]() for data in (*DATA, "all")}
-    for seed in seeds:
-        data, outcomes = DATA[seed % len(DATA)], list(written_models.audit(seed))
-        for count in (counts[data], counts["all"]):
-            count.update({enumerates: int(proved) for enumerates, proved, _ in outcomes})
-            count.update(models=1, wrong=int(any(faults for _, _, faults in outcomes)))
-        for enumerates, _, faults in outcomes:
-            if faults:
-                print(f"model {seed} ({data}), enumeration={enumerates}: {', '.join(faults)}")
-    rows = [
-        (data, c["models"], *(f"{c[mode] / c['models']:.1%}" for mode in (True, False)), c["wrong"])
-        for data, c in counts.items()
-        if c
-    ]
-    header = "Data", "Models", "Proven", "Proven without enumeration", "With a false claim"
-    return table(header, rows), counts["all"]["wrong"]
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=20000)
-    parser.add_argument("--programs", type=int, default=2000)
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--write", action="store_true")
-    options = parser.parse_args()
-    first, parts = options.first_seed, ((_models, options.models), (_programs, options.programs))
-    audits = [run(range(first, first + count)) for run, count in parts if count]
-    publish("proofs", "\n\n".join(markdown for markdown, _ in audits), options.write)
-    if any(wrong for _, wrong in audits):
-        raise SystemExit(1)
-
-
-if __name__ == "__main__":
-    main()

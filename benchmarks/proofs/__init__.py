@@ -1,0 +1,1 @@
+"""Random small models against brute force: is any status, bound or conflict ever false?"""

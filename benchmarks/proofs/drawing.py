@@ -1,0 +1,251 @@
+"""Random small models as users write them.
+
+They draw every operator, with cents, sizes from 1e-9 to 1e15, big-M and ties. Sides and constants are set so
+that one point lies exactly on the edge of rows, comparisons and domains.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import discopt
+from discopt import Binary, Integer, Model, Spin
+
+DATA = ("small", "cents", "money", "integers", "scaled", "big-M", "mixed", "wide")
+"""The last is mixed data on an integer of up to 1e13 values, of which rows leave a few."""
+
+_UNARY = {
+    "abs": abs,
+    "square": lambda e: e**2,
+    "cube": lambda e: e**3,
+    "sqrt": discopt.sqrt,
+    "power 1.5": lambda e: e**1.5,
+    "inverse": lambda e: 1 / e,
+    "log": discopt.log,
+    "exp": discopt.exp,
+    "sin": discopt.sin,
+    "cos": discopt.cos,
+    "tanh": discopt.tanh,
+    "hinge": lambda e: discopt.maximum(e, 0),
+}
+_BINARY = {
+    "product": lambda a, b: a * b,
+    "ratio": lambda a, b: a / b,
+    "power": lambda a, b: a**b,
+    "maximum": discopt.maximum,
+    "minimum": discopt.minimum,
+}
+_LINEAR_FORMS = ("abs", "hinge", "maximum", "minimum", "condition", "where", "take", "largest", "gate")
+_PIECEWISE = (*_LINEAR_FORMS, "square", "product", "bilinear", "condition")
+_ALL = (*_UNARY, *_BINARY, *_PIECEWISE)
+FEATURES = {*_ALL, "all_different", "soft", "ranked"}
+
+
+class Drawn(NamedTuple):
+    model: Model
+    domains: dict[Any, list[range]]
+    """For each entry of each variable, the values outside which no point is feasible."""
+    features: set[str]
+
+
+class _Writer:
+    def __init__(self, seed: int) -> None:
+        self.random = random = np.random.default_rng(seed)
+        self.data = DATA[seed % len(DATA)]
+        self.operators = [(), _LINEAR_FORMS, _LINEAR_FORMS, _PIECEWISE, _ALL, _ALL][random.integers(6)]
+        self.features: set[str] = set()
+        self.window: list[Any] = []
+        alone = self.data != "wide" and random.random() < 0.45
+        self.x = Binary("x", int(random.integers(2, 7 if alone else 4)))
+        self.domains = {self.x: _declared(self.x)} | ({} if alone else self._other())
+        self.entries = discopt.concatenate(list(self.domains))
+        self.move_anchor()
+        self.scale = 10.0 ** int(random.integers(-9, 16))
+
+    def _other(self) -> dict[Any, list[range]]:
+        random = self.random
+        if self.data == "wide":
+            upper = 10 ** int(random.integers(2, 14))
+            k, first = Integer("k", 1, upper=upper), int(random.integers(upper - 3))
+            self.window = [k[0] >= first, k[0] <= first + 3]
+            return {k: [range(first, first + 4)]}
+        lower, kind = int(random.choice([0, 0, -2, 1, 1000])), random.random()
+        count, span = (1, int(random.integers(2, 6))) if kind < 0.5 else (2, 2)
+        other = Integer("k", count, lower=lower, upper=lower + span) if kind < 0.85 else Spin("s", 2)
+        return {other: _declared(other)}
+
+    def move_anchor(self) -> None:
+        self.anchor = {v: [self.random.choice(values) for values in own] for v, own in self.domains.items()}
+
+    def bit(self) -> Any:
+        return self.x[int(self.random.integers(self.x.size))]
+
+    def numbers(self, count: int) -> np.ndarray:
+        random = self.random
+        data = random.choice(DATA[:-2]) if self.data in DATA[-2:] else self.data
+        if data == "small":
+            numbers = random.integers(1, 10, count)
+        elif data in ("cents", "money"):
+            numbers = (
+                random.integers(
+                    1, 10 ** int(random.integers(*((1, 5) if data == "cents" else (7, 14)))), count
+                )
+                / 100
+            )
+        elif data == "integers":
+            numbers = 10 ** int(random.integers(4, 16)) * random.integers(1, 9, count) + random.integers(
+                0, 9, count
+            )
+        elif data == "scaled":
+            numbers = self.scale * (
+                random.integers(1, 99, count) if random.random() < 0.5 else random.random(count)
+            )
+        else:
+            numbers = random.integers(1, 30, count) / random.choice([1, 10])
+            numbers[random.random(count) < 0.3] = 10.0 ** int(random.integers(6, 16))
+        if random.random() < 0.3:
+            numbers[random.integers(count)] = numbers[0]
+        return numbers * random.choice([1, 1, -1], count)
+
+    def weight(self) -> Any:
+        return (
+            self.random.choice([1, 1, -1, 2, 0.1, -0.2, 0.05])
+            if self.random.random() < 0.7
+            else self.numbers(1)[0]
+        )
+
+    def edge(self, expression: Any) -> Any:
+        """Its value at the anchor, often as a user would type it, and sometimes just beside."""
+        random = self.random
+        value = Model().minimize(expression + 0 * self.entries.sum()).evaluate(self.anchor).objective or 0
+        if not isinstance(value, int) and random.random() < 0.6:
+            value = float(f"{value:.15g}")
+        if random.random() < 0.25:
+            step = (
+                1
+                if isinstance(value, int)
+                else random.choice([0.01, *abs(value) * np.array([1e-9, 1e-12, 2e-12])])
+            )
+            value += int(random.choice([-1, 1])) * step
+        return value
+
+    def linear(self) -> Any:
+        size = self.entries.size
+        return (self.numbers(size) * (self.random.random(size) < 0.8)) @ self.entries
+
+    def argument(self, depth: int) -> Any:
+        inner = self.expression(depth)
+        return inner - self.edge(inner) if self.random.random() < 0.7 else inner
+
+    def comparison(self, depth: int, strict: bool = True) -> Any:
+        left = self.expression(depth)
+        side, sense = self.edge(left), self.random.integers(8 if strict else 5)
+        return [
+            left.__le__,
+            left.__ge__,
+            left.__le__,
+            left.__ge__,
+            left.__eq__,
+            left.__lt__,
+            left.__gt__,
+            left.__ne__,
+        ][sense](side)
+
+    def condition(self, depth: int) -> Any:
+        kind = self.random.integers(9)
+        if kind < 4:
+            return 1 * self.comparison(depth)
+        first = self.bit() if kind % 2 else 1 * self.comparison(0)
+        if kind == 4:
+            return discopt.implies(self.x[0], self.comparison(depth, strict=False))
+        second = self.comparison(depth)
+        return [first & second, first | second, first ^ second, discopt.implies(first, second)][kind - 5]
+
+    def all_different(self) -> Any:
+        self.features.add("all_different")
+        last = self.entries[-3:]
+        shifts = self.random.integers(3, size=last.size) - np.concatenate(list(self.anchor.values()))[-3:]
+        return discopt.all_different(last + shifts + (self.bit() if self.random.random() < 0.3 else 0))
+
+    def take(self) -> Any:
+        other, own = list(self.domains.items())[-1]
+        single = other is not self.x and not self.window
+        index, length = (
+            (other[0] - own[0].start, own[0].stop - own[0].start) if single else (self.x[:2].sum(), 3)
+        )
+        return discopt.take(self.numbers(length) * (self.bit() if self.random.random() < 0.3 else 1), index)
+
+    def term(self, name: str, depth: int) -> Any:
+        self.features.add(name)
+        size = self.entries.size
+        match name:
+            case "condition":
+                return self.condition(depth)
+            case "where":
+                return discopt.where(self.condition(0), self.expression(depth), self.argument(0))
+            case "take":
+                return self.take()
+            case "largest":
+                return (self.numbers(size) * self.entries + self.numbers(size)).max()
+            case "gate":
+                return self.bit() * self.argument(depth)
+            case "bilinear":
+                left, right = self.numbers(4).reshape(2, 2), self.numbers(2 * size).reshape(2, size)
+                return (self.x[:2] * (left @ (right @ self.entries))).sum()
+            case "power":
+                return self.argument(depth) ** self.x.sum()
+        if name in _UNARY:
+            return _UNARY[name](self.argument(depth))
+        return _BINARY[name](self.argument(depth), self.argument(0))
+
+    def expression(self, depth: int) -> Any:
+        random = self.random
+        if not (depth and self.operators):
+            return self.linear()
+        total = self.linear() if random.random() < 0.4 else 0
+        for name in random.choice(self.operators, random.integers(1, 3)):
+            total = total + self.weight() * self.term(str(name), int(random.integers(depth)))
+        return total
+
+    def goal(self) -> Any:
+        return self.expression(int(self.random.integers(3))) + 0 * self.entries.sum()
+
+    def model(self) -> Model:
+        random, model = self.random, Model()
+        aim = model.maximize if random.random() < 0.5 else model.minimize
+        if random.random() < 0.1:  # The first goal leaves ties for the second to break.
+            self.features.add("ranked")
+            aim(self.numbers(2) @ self.x[:2] + 0 * self.entries.sum())
+            (model.then_maximize if random.random() < 0.5 else model.then_minimize)(self.goal())
+        else:
+            aim(self.goal())
+        for row in range(random.integers(4)):
+            if random.random() < 0.3:  # So that some models are infeasible.
+                self.move_anchor()
+            if (kind := random.random() if self.operators else 1) < 0.25:
+                rule = self.condition(0) if kind < 0.17 else self.all_different()
+            else:
+                rule = self.comparison(int(random.integers(3)), strict=False)
+            weight = abs(self.weight()) if self.operators and random.random() < 0.15 else None
+            self.features.update(["soft"] if weight is not None else [])
+            model.subject_to(rule, name=f"r{row}", weight=weight)
+        return model.subject_to(self.window, name="window") if self.window else model
+
+
+def _declared(variable: Any) -> list[range]:
+    return [range(low, high + 1, variable.step) for low, high in zip(*variable.bounds(), strict=True)]
+
+
+def draw(seed: int) -> Drawn:
+    """With data of the kind ``DATA[seed % len(DATA)]``."""
+    for attempt in itertools.count():
+        writer = _Writer(seed + attempt * len(DATA) * 10**9)
+        try:
+            with np.errstate(all="ignore"):
+                return Drawn(writer.model(), writer.domains, writer.features)
+        except (discopt.ModelError, OverflowError):  # Numbers past 1e308, say.
+            continue
+    raise AssertionError
