@@ -6,7 +6,7 @@ import inspect
 import math
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import cache
 from typing import NamedTuple
@@ -46,7 +46,7 @@ def audit(seed: int, unaided: bool | None = None) -> list[Outcome]:
     """Of the model ``draw(seed)``. `unaided` adds a whole solve without enumeration."""
     model, domains, _ = draw(seed)
     truth, outcomes = evaluate_all(model, domains), []
-    with _as_if_large(factored=seed % 3 == 0):
+    with in_this_process(), _always_factored() if seed % 3 == 0 else nullcontext():
         try:
             if DATA[seed % len(DATA)] != "wide":
                 outcomes.append(_solved(SOLVE, truth, seed))
@@ -59,14 +59,14 @@ def audit(seed: int, unaided: bool | None = None) -> list[Outcome]:
     return outcomes
 
 
-@contextmanager
-def _as_if_large(factored: bool) -> Iterator[None]:
-    """Products stay `factored` as those of large models do. Libraries run here, which saves a process."""
-    with ExitStack() as patches:
-        patches.enter_context(mock.patch("discopt.runtime.remote.Remote", Nearby))
-        if factored:
-            patches.enter_context(mock.patch.multiple("discopt.lowering.factoring", WIDE_BUDGET=0, _SAVING=0))
-        yield
+def in_this_process() -> AbstractContextManager:
+    """Starting a process for a library takes far longer than solving a small model."""
+    return mock.patch("discopt.runtime.remote.Remote", Nearby)
+
+
+def _always_factored() -> AbstractContextManager:
+    """Lower products as those of large models are."""
+    return mock.patch.multiple("discopt.lowering.factoring", WIDE_BUDGET=0, _SAVING=0)
 
 
 def _solved(method: str, truth: Verdicts, seed: int) -> Outcome:

@@ -60,7 +60,7 @@ class _Writer:
         self.window: list[Any] = []
         alone = self.data != "wide" and random.random() < 0.45
         self.x = Binary("x", int(random.integers(2, 7 if alone else 4)))
-        self.domains = {self.x: _declared(self.x)} | ({} if alone else self._other())
+        self.domains = {self.x: declared(self.x)} | ({} if alone else self._other())
         self.entries = discopt.concatenate(list(self.domains))
         self.move_anchor()
         self.scale = 10.0 ** int(random.integers(-9, 16))
@@ -75,7 +75,7 @@ class _Writer:
         lower, kind = int(random.choice([0, 0, -2, 1, 1000])), random.random()
         count, span = (1, int(random.integers(2, 6))) if kind < 0.5 else (2, 2)
         other = Integer("k", count, lower=lower, upper=lower + span) if kind < 0.85 else Spin("s", 2)
-        return {other: _declared(other)}
+        return {other: declared(other)}
 
     def move_anchor(self) -> None:
         self.anchor = {v: [self.random.choice(values) for values in own] for v, own in self.domains.items()}
@@ -235,7 +235,7 @@ class _Writer:
         return model.subject_to(self.window, name="window") if self.window else model
 
 
-def _declared(variable: Any) -> list[range]:
+def declared(variable: Any) -> list[range]:
     return [range(low, high + 1, variable.step) for low, high in zip(*variable.bounds(), strict=True)]
 
 

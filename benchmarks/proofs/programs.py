@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from benchmarks.proofs.audit import in_this_process
 from discopt.program.network import Layer, Network, Pairs
 from discopt.program.presolve import presolve
 from discopt.program.program import Bits, Floats, Indices, Program
@@ -217,7 +218,9 @@ def check(seed: int) -> Iterator[tuple[str, bool, list[str]]]:
     program = random_program(seed)
     truth = brute_force(program)
     for name, method in METHODS.items():
-        yield name, *audit(method(program, seed), truth)
+        with in_this_process():
+            outcome = audit(method(program, seed), truth)
+        yield name, *outcome
     if truth.optimum == math.inf:
         broken = truth.broken[:, [*find_conflict(program, never), -1]]
         yield "conflict", True, ["feasible conflict"] * (not broken.any(axis=1).all())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.proofs.drawing import declared
 from discopt import Model, Result
 
 _PROMISE = 1e-9  # "optimal" holds to this share of a real value.
@@ -33,9 +34,11 @@ class Verdicts(NamedTuple):
         }
 
 
-def evaluate_all(model: Model, domains: dict[Any, list[range]]) -> Verdicts:
+def evaluate_all(model: Model, domains: dict[Any, list[range]] | None = None) -> Verdicts:
+    """Within `domains`, or else the variables' bounds."""
     checker = model._checker()  # `evaluate` would build one for each point.
-    ranges = [domain for variable in checker.circuit.variables for domain in domains[variable]]
+    values_of = declared if domains is None else domains.__getitem__
+    ranges = [domain for variable in checker.circuit.variables for domain in values_of(variable)]
     entries, sign = np.array(list(itertools.product(*ranges))), _sign(model.sense)
     verdicts = [checker.verdict(point.astype(float)) for point in entries]
     values = [sign * verdict.objective if verdict.feasible else None for verdict in verdicts]

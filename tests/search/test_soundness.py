@@ -1,26 +1,42 @@
 """No point that `evaluate` accepts refutes a status, a bound or a conflict."""
 
-import itertools
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import discopt
-from benchmarks.written_models import DATA, audit, draw, evaluate_all, false_claims
+from benchmarks.proofs.audit import SOLVE, audit
+from benchmarks.proofs.drawing import FEATURES, draw
+from benchmarks.proofs.verdicts import evaluate_all, false_claims
 from discopt import Binary, Conga, Integer, Model
-from discopt.lowering.lower import lower
-from discopt.lowering.written import AsWritten
+from discopt.search.ledger import Ledger
 
 ONE = {"seed": 0, "threads": 1}
 x = Binary("x", 2)
 
 
-@pytest.mark.parametrize(("enumerates", "models"), [(True, 98), (False, 21)])
-def test_no_point_refutes_a_claim(enumerates, models):
-    outcomes = {seed: next(audit(seed, (enumerates,))) for seed in range(models)}
-    assert not {seed: faults for seed, (_, _, faults) in outcomes.items() if faults}
-    assert sum(proven for _, proven, _ in outcomes.values()) >= (models if enumerates else models / 3)
+SEEDS = range(128)
+
+
+def test_no_point_refutes_a_claim():
+    outcomes = [(seed, *outcome) for seed in SEEDS for outcome in audit(seed, unaided=seed % 50 == 1)]
+    assert not [(seed, method, faults) for seed, method, _, faults in outcomes if faults]
+    assert all(proven for _, method, proven, _ in outcomes if method == SOLVE)
+    proofs = Counter(method for _, method, proven, _ in outcomes if proven)
+    assert min(proofs[method] for method in ("relaxation", "tree", "highs", "clause learning")) >= 5
+    assert set().union(*(draw(seed).features for seed in SEEDS)) == FEATURES
+
+
+def test_the_audit_notices_a_prover_that_overstates_its_bound(monkeypatch):
+    prove = Ledger.prove
+    monkeypatch.setattr(Ledger, "offer", lambda *_, **__: iter(()))
+    monkeypatch.setattr(
+        Ledger, "prove", lambda ledger, bound, relaxed=False: prove(ledger, bound + 1, relaxed)
+    )
+    caught = {method for seed in range(0, 64, 8) for method, _, faults in audit(seed, False) if faults}
+    assert caught >= {"relaxation", "tree", "highs", "clause learning"}
 
 
 def test_the_audit_notices_false_claims():
@@ -31,29 +47,6 @@ def test_the_audit_notices_false_claims():
     assert false_claims(replace(result, status="feasible", bound=2), truth) == ["bound on the wrong side"]
     refuted = replace(result, status="infeasible", conflict=("one",))
     assert false_claims(refuted, truth) == ["false infeasible", "feasible conflict"]
-
-
-def margin_faults(seed):
-    lowered = lower(draw(seed).model)
-    program, written = lowered.program, AsWritten(lowered)
-    points = np.array(list(itertools.product([0, 1], repeat=program.size)), dtype=np.uint8)
-    with np.errstate(all="ignore"):
-        values, violations = program.evaluate(points)
-    trusted, floor = program.faithful and program.doubtful is None, written.floor()
-    for point, value, violation, screened in zip(
-        points, values, violations, written.screen(points), strict=True
-    ):
-        if (exact := lowered.judge(point)) is not None:
-            yield from ["screened out"] * (not max(float(screened), floor) <= exact)
-            yield from ["rejected"] * bool(trusted and violation)
-            yield from ["value"] * bool(value < np.inf and abs(value - exact) > program.error)
-
-
-@pytest.mark.parametrize("first", range(len(DATA)), ids=DATA)
-def test_margins_and_enclosures_hold_at_every_point(first):
-    assert not {
-        (seed, fault) for seed in range(1000 + first, 1070, len(DATA)) for fault in margin_faults(seed)
-    }
 
 
 def _penalised():

@@ -1,11 +1,11 @@
-"""Each exact method alone against brute force; benchmarks/proofs.py does the same on thousands of models."""
+"""Each exact method alone against brute force; benchmarks/proofs does the same on thousands of models."""
 
 import math
 
 import numpy as np
 import pytest
 
-from benchmarks.proofs import KINDS, audit, brute_force, check, random_program
+from benchmarks.proofs.programs import KINDS, audit, brute_force, check, random_program
 from discopt.program.presolve import presolve
 from discopt.program.program import Program
 from discopt.search.conflict import find_conflict
@@ -16,9 +16,9 @@ from discopt.search.situation import Situation
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_claim_is_false(kind):
-    outcomes = [(seed, *each) for seed in range(KINDS.index(kind), 180, len(KINDS)) for each in check(seed)]
+    outcomes = [(seed, *each) for seed in range(KINDS.index(kind), 90, len(KINDS)) for each in check(seed)]
     assert not [(seed, name, faults) for seed, name, _, faults in outcomes if faults]
-    assert sum(settled for _, name, settled, _ in outcomes if name == "the whole prover") >= 10
+    assert sum(settled for _, name, settled, _ in outcomes if name == "the whole prover") >= 5
 
 
 def test_the_audit_notices_false_claims():

@@ -7,7 +7,8 @@ from unittest import mock
 import numpy as np
 import pytest
 
-from benchmarks.written_models import draw, evaluate_all
+from benchmarks.proofs.drawing import DATA, draw
+from benchmarks.proofs.verdicts import evaluate_all
 from discopt import Binary, Conga, Integer, Model, OneHot, SettingsError
 
 ONE = {"seed": 0, "threads": 1}
@@ -41,8 +42,10 @@ def without_listing():
 @pytest.mark.parametrize("listed", [True, False])
 def test_random_models_agree_with_brute_force(listed):
     with nullcontext() if listed else without_listing():
-        for seed in range(21 if listed else 10):
-            check_pool(draw(seed).model, [3, 6, 200 if listed else 4][seed % 3], 1 + seed % 4 % 3)
+        for seed in range(24 if listed else 12):
+            model, _, features = draw(seed)
+            if DATA[seed % len(DATA)] != "wide" and "ranked" not in features:
+                check_pool(model, [3, 6, 200 if listed else 4][seed % 3], 1 + seed % 4 % 3)
 
 
 def one_row(seed):

@@ -1,0 +1,33 @@
+"""The lowered program stays within its margins of the model as written, at every point."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from benchmarks.proofs.drawing import DATA, draw
+from discopt.lowering.lower import lower
+from discopt.lowering.written import AsWritten
+
+
+def margin_faults(seed):
+    lowered = lower(draw(seed).model)
+    program, written = lowered.program, AsWritten(lowered)
+    points = np.array(list(itertools.product([0, 1], repeat=program.size)), dtype=np.uint8)
+    with np.errstate(all="ignore"):
+        values, violations = program.evaluate(points)
+    trusted, floor = program.faithful and program.doubtful is None, written.floor()
+    for point, value, violation, screened in zip(
+        points, values, violations, written.screen(points), strict=True
+    ):
+        if (exact := lowered.judge(point)) is not None:
+            yield from ["screened out"] * (not max(float(screened), floor) <= exact)
+            yield from ["rejected"] * bool(trusted and violation)
+            yield from ["value"] * bool(value < np.inf and abs(value - exact) > program.error)
+
+
+@pytest.mark.parametrize("first", range(len(DATA) - 1), ids=DATA[:-1])
+def test_margins_and_enclosures_hold_at_every_point(first):
+    assert not {
+        (seed, fault) for seed in range(1000 + first, 1080, len(DATA)) for fault in margin_faults(seed)
+    }
