@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core import compiler, types
 from numba.core.caching import NullCache
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from discopt.runtime.fingerprint import fingerprint
@@ -53,7 +54,8 @@ class KernelCache(NullCache):
         return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        if self._options.get("_nrt", True):  # Numba refreshes the whole context, which only compiling needs.
+            rtsys.initialize(context)
         key = self._key(signature, context.codegen())
         with suppress(Exception):
             content = self._path(key).read_bytes()
