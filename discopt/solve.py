@@ -16,6 +16,7 @@ from discopt.backends.registry import resolve
 from discopt.costly import CostlyRun, is_costly
 from discopt.errors import BackendError, NoSolutionError, SettingsError
 from discopt.expressions import callers, graph, soft
+from discopt.formats.outcome import within_presumed_bounds
 from discopt.goals import Ranking, Task
 from discopt.lowering.lower import Lowered, lower
 from discopt.report.progress import show_progress
@@ -68,12 +69,14 @@ def solve(
         raise SettingsError("Conga.paper() runs on one machine; leave out either method= or cluster=")
     if isinstance(method, PaperConga) and len(model.goals) > 1:
         raise SettingsError("Conga.paper() pursues one goal; leave out either method= or the later goals")
+    if isinstance(method, PaperConga) and pool is not None:
+        raise SettingsError("Conga.paper() looks for one solution; leave out either method= or pool=")
     if isinstance(backend, Real):
         raise BackendError(
             f"the first argument of solve is the backend. For a time limit, write solve(time_limit={backend})"
         )
 
-    complete = _completer(model)
+    complete = _completer(model, goal.pool)
     on_best = None if callback is None else _watching(model, lambda result: callback(complete(result)))
     task = Task(goal, started, seed, _values_of(start), on_best, checkpoint)
     pursue = partial(_solve_plain, _Means(backend, device, threads, method, progress, cluster))
@@ -125,11 +128,13 @@ def _solve_plain(means: _Means, model: Statement, task: Task) -> Result:
     return run.result()
 
 
-def _completer(model: Statement) -> Callable[[Result], Result]:
+def _completer(model: Statement, pool: int | None) -> Callable[[Result], Result]:
     """A function that adds to a result what the search knows nothing of."""
     breaches = soft.breach_finder(model._soft()) if model._soft() else lambda _: ()
+    presumed = model._presumed
 
     def complete(result: Result) -> Result:
+        result = within_presumed_bounds(result, presumed, pool)
         point = result.solution or result.closest
         if point is None:
             return result

@@ -138,6 +138,8 @@ def test_misplaced_goals():
         Model().minimize(x[0]).then_maximize(x)
     with pytest.raises(SettingsError, match="one goal"):
         two_goals().solve(method=Conga.paper())
+    with pytest.raises(SettingsError, match="one solution"):
+        Model().maximize(x.sum()).solve(method=Conga.paper(), pool=2)
     assert len(two_goals().minimize(x[0]).goals) == 1
 
 

@@ -220,3 +220,36 @@ def test_derived_bounds_keep_the_optimum(tmp_path, count=30, seed=0):
 )
 def test_cents_survive_when_millions_cancel(rows, bounds):
     assert best(parse(lp("max x", rows, bounds), "a.lp"))[0] == 1
+
+
+@pytest.mark.parametrize(
+    ("kind", "change"),
+    [
+        ("covering", lambda model: model.subject_to(model.variables["a"] >= 50)),
+        ("covering", lambda model: setattr(model, "sense", "max")),
+        ("makespan", lambda model: model.maximize(model.variables["T"])),
+        ("coordinates", lambda model: model.then_maximize(model.variables["b"])),
+        ("bounded by a row", lambda model: model.remove("R1")),
+    ],
+)
+def test_a_change_that_undermines_derived_bounds_ends_the_proofs(kind, change):
+    model = parse(ACCEPTED[kind], "a.lp")
+    with pytest.warns(UserWarning, match="worked out"):
+        change(model)
+    result = pickle.loads(pickle.dumps(model)).solve(seed=0)
+    assert result.status in ("feasible", "unknown") and result.bound is None and not result.conflict
+
+
+@pytest.mark.filterwarnings("error")
+def test_other_changes_keep_the_proofs():
+    packing, span = (parse(ACCEPTED[kind], "a.lp") for kind in ("bounded by a row", "makespan"))
+    packing.subject_to(packing.variables["a"] <= 0, name="none").remove("none")
+    result = packing.subject_to(packing.variables["a"] <= 1).solve(pool=2)
+    assert (result.status, [found.objective for found in result.pool]) == ("optimal", [13, 9])
+    result = span.subject_to(span.variables["x"] == span.variables["y"]).solve()
+    assert (result.status, result.objective) == ("optimal", 5)
+
+
+def test_a_pool_within_narrowed_bounds_is_not_called_the_best():
+    result = parse(lp("min a", "a >= 3", general="a", binary=""), "a.lp").solve(pool=3)
+    assert (result.status, result.objective, result.bound) == ("feasible", 3, 3)
