@@ -7,7 +7,7 @@ of its values one bit for each, which makes them linear.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from discopt.expressions.operands import as_expression, constant, is_data, line_
 from discopt.expressions.shaping import axes_of, join, pick
 from discopt.numerics.rows import Array, Rows, check_nonzeros, offsets, spans
 
-_PLAIN_KEYS = frozenset([int, str, slice, np.int64])
+_PLAIN_KEYS = frozenset([int, str, np.int64])
 _VALUES_PER_ENTRY, _FEW_VALUES = 4, 64  # With more values than these, comparing pairs is the smaller model.
 
 
@@ -68,6 +68,10 @@ def numpy_take(a: Any, indices: Any, axis: Any = None, out: None = None, mode: s
 def is_variable_index(key: Any) -> bool:
     if isinstance(key, np.ndarray):
         return key.dtype == object and is_variable_index(key.ravel().tolist())
+    if isinstance(key, slice) and any(isinstance(end, Expression) for end in (key.start, key.stop)):
+        raise MissingEntry(
+            "a slice cannot end at an expression. For x[:k].sum() write ((np.arange(n) < k) * x).sum()"
+        )
     if not isinstance(key, (list, tuple)):
         return isinstance(key, (Expression, Constraint))
     return not _PLAIN_KEYS.issuperset(map(type, key)) and any(map(is_variable_index, key))
@@ -206,7 +210,7 @@ class AllDifferent(Constraint):
         return self.indicator() <= 0
 
 
-def all_different(values: Any, axis: int | None = None) -> Constraint:
+def all_different(values: Any, axis: int | None = None, *more: NoReturn) -> Constraint:
     """No two of these integers are equal; with `axis`, no two along it.
 
     >>> from discopt import Integer, Model
@@ -214,6 +218,8 @@ def all_different(values: Any, axis: int | None = None) -> Constraint:
     >>> Model().subject_to(all_different(k)).evaluate({k: [2, 0, 1]}).feasible
     True
     """
+    if more or isinstance(axis, Expression):
+        raise ModelError("all_different takes one array or list, as in all_different([a, b, c])")
     array, groups, shape, axes = functions.reduction(values, axis, False)
     low, high = _bounds(array, "an entry of all_different")
     count, outer = groups.shape[1], axes or (None,) * len(shape)

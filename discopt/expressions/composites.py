@@ -18,6 +18,7 @@ from discopt.expressions.matmul import matmul
 from discopt.expressions.moves import move
 from discopt.expressions.operands import as_expression, is_data, values_of
 from discopt.expressions.shaping import along, axes_of, join, pick
+from discopt.expressions.tracing import warn_if_crossed
 from discopt.numerics.rows import check_nonzeros
 
 _MOST_CENTRED = 200  # Each deviation from the mean reads every entry, which is too much for long arrays.
@@ -165,6 +166,9 @@ def einsum(subscripts: Any, *operands: Any, optimize: Any = False) -> Expression
     pending = []
     for letters, array in zip(inputs, arrays, strict=True):
         once = "".join(dict.fromkeys(letters))
+        for letter, labels in zip(letters, array.axes or (), strict=False):
+            if labels and (first := axes_of(array)[letters.index(letter)]):
+                warn_if_crossed(first, labels)
         diagonal = functools.partial(np.einsum, f"{letters}->{once}")
         pending.append(
             (once, array if once == letters else move(functools.wraps(np.einsum)(diagonal), array))

@@ -117,6 +117,8 @@ def _in_pandas_order(array: Expression, frame: FrameType | None) -> Array:
             for axis, (ours, target) in enumerate(zip(axes, targets, strict=False)):
                 if (order := _reordering(ours, target)) is not None:
                     places = places.take(order, axis)
+            if places is array.grid and len(axes) == 1:
+                _warn_of_a_crossed_column(axes[0], frame)
             return places
         if any(_reordering(ours, theirs) is not None for theirs in _axes_held(owner) for ours in axes):
             raise ModelError(
@@ -125,6 +127,29 @@ def _in_pandas_order(array: Expression, frame: FrameType | None) -> Array:
             )
         frame = frame.f_back
     return places
+
+
+def _warn_of_a_crossed_column(ours: Labels | None, frame: FrameType | None) -> None:
+    """As for ``Binary("x", frame["name"])``, put in that frame once it has been sorted."""
+    while ours and frame is not None and callers.module_of(frame).startswith("pandas."):
+        table: Any = frame.f_locals.get("self")
+        if frame.f_code.co_name == "_sanitize_column" and table.index.tolist() != ours.values:
+            crossed = []
+            for title, column in table.items():
+                values = column.tolist()
+                if not all(isinstance(value, str | int) for value in values):
+                    continue
+                if values == ours.values:
+                    return
+                crossed += [title] * (_reordering(ours, values) is not None)
+            if crossed:
+                callers.warn(
+                    f"this goes into the frame by position, but its column {crossed[0]!r} has the same "
+                    f"labels in another order. To go by them, write x[frame[{crossed[0]!r}]]; "
+                    "if position is meant, x.unlabelled()"
+                )
+            return
+        frame = frame.f_back
 
 
 def _axes_held(owner: Any) -> list[Any]:

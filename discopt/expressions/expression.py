@@ -91,7 +91,7 @@ class Expression:
     flatten = ravel
 
     def diagonal(self, offset: int = 0) -> Expression:
-        return moves.move(np.diagonal, self, offset)
+        return moves.diagonal(self, offset)
 
     def squeeze(self, axis: Any = None) -> Expression:
         return moves.move(np.squeeze, self, axis)

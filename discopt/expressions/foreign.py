@@ -13,6 +13,7 @@ from scipy import sparse
 from discopt.errors import ModelError
 from discopt.expressions import advice, algebra, choices, composites, functions, logic, moves, shaping
 from discopt.expressions.expression import Expression
+from discopt.expressions.labels import tidy
 from discopt.expressions.matmul import matmul
 from discopt.expressions.operands import as_expression, line_up
 
@@ -43,6 +44,11 @@ def _correlate(a: Any, v: Any, mode: str = "valid") -> Expression:
     return composites.convolve(a, v[::-1], mode)
 
 
+def _vdot(a: Any, b: Any) -> Expression:
+    a, b = as_expression(a), as_expression(b)
+    return (a * b).sum() if a.shape == b.shape else matmul(a.ravel(), b.ravel())
+
+
 def _diagonal_matrix(vector: Expression) -> Expression:
     matrix = vector * np.eye(vector.size)
     return shaping.pick(matrix, matrix.grid, vector.axes and vector.axes * 2)
@@ -60,10 +66,15 @@ def _split(split: Any, array: Expression, sections: Any, axis: int = 0) -> list[
 
 
 def _take_along_axis(array: Any, indices: Any, axis: int = -1) -> Expression:
-    array = as_expression(array).unlabelled()
+    array = as_expression(array)
     keys: list[Any] = list(np.indices(array.shape, sparse=True))
     keys[axis] = indices
-    return array[tuple(keys)]
+    result = array.unlabelled()[tuple(keys)]
+    kept = (
+        labels if labels and at != axis % array.ndim and len(labels) == result.shape[at] else None
+        for at, labels in enumerate(shaping.axes_of(array))
+    )
+    return shaping.pick(result, result.grid, tidy(kept))
 
 
 _REDUCTIONS: dict[Any, Callable[..., Expression]] = {
@@ -137,7 +148,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     },
     np.correlate: _correlate,
     np.inner: lambda a, b: composites.tensordot(a, b, (-1, -1)),
-    np.vdot: lambda a, b: matmul(as_expression(a).ravel(), as_expression(b).ravel()),
+    np.vdot: _vdot,
     np.vecdot: lambda a, b: composites.einsum("...i,...i", a, b),
     np.sign: lambda a: (a > 0) - (a < 0),
     np.hypot: lambda a, b: functions.sqrt(as_expression(a) ** 2 + as_expression(b) ** 2),
@@ -159,6 +170,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.take_along_axis: _take_along_axis,
     np.choose: _choose,
     np.roll: moves.roll,
+    np.diagonal: moves.diagonal,
     np.reshape: functools.partial(shaping.rearrange, np.reshape),
     np.dot: dot,
     np.outer: lambda a, b: as_expression(a).ravel()[:, None] * as_expression(b).ravel(),
@@ -178,7 +190,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     **{
         move: functools.partial(moves.move, move)
         for move in (
-            *(np.ravel, np.flip, np.fliplr, np.flipud, np.rot90, np.diagonal, np.swapaxes, np.moveaxis),
+            *(np.ravel, np.flip, np.fliplr, np.flipud, np.rot90, np.swapaxes, np.moveaxis),
             *(np.squeeze, np.expand_dims, np.broadcast_to, np.repeat, np.tile, np.delete),
             *(np.atleast_1d, np.atleast_2d, np.lib.stride_tricks.sliding_window_view),
         )

@@ -39,6 +39,9 @@ def _keys(by: Any, labels: Labels | None, length: int) -> tuple[list[Any], list[
     levels = list(getattr(getattr(labels, "index", None), "names", ()))
     if isinstance(by, str) and by in levels:
         return [label[levels.index(by)] for label in own] if len(levels) > 1 else own, [by]
+    if isinstance(by, list | tuple) and by and all(is_instance(part, "pandas", "Series") for part in by):
+        parts = [_keys(part, labels, length)[0] for part in by]
+        return list(zip(*parts, strict=True)) if parts[1:] else parts[0], [part.name for part in by]
     names = [getattr(by, "name", None)]
     if is_instance(by, "pandas", "Series", "DataFrame"):
         names = list(by.columns) if by.ndim == 2 else names

@@ -123,6 +123,10 @@ def _names(closed: list[Constraint], given: list[_Given], name: Any, before: int
             return [name]
         return [_keyed(name, part.keys or (at,), False) for at, part in enumerate(given)]
     starts = offsets([constraint.size for constraint in closed]).tolist()
+    if is_instance(name, "pandas", "Series") and len(closed) == 1 and closed[0].body.ndim == 1:
+        (labels,) = closed[0].body.axes or (None,)
+        if labels is not None and labels.places.keys() == set(name.index) and name.index.is_unique:
+            name = list(map(name.to_dict().get, labels.values))
     each = tuple(map(str, name)) if isinstance(name, Iterable) else None
     if each is None or len(each) != starts[-1]:
         raise ModelError(

@@ -75,6 +75,11 @@ class Labels:
         """An integer is a position, unless some label is an integer."""
         if isinstance(key, int | np.integer) and not self.has_integers:
             return int(key)
+        if isinstance(key, str) and is_instance(self.index, "pandas", "DatetimeIndex", "PeriodIndex"):
+            # pandas gives a slice for a month among days, which is no one label.
+            found = self.index.get_loc(key) if key in self.index else None
+            if isinstance(found, int | np.integer):
+                return int(found)
         if not isinstance(key, Hashable) or key not in self.places:
             raise MissingEntry(f"there is no label {key!r}; the labels are {preview(self.values)}")
         return self.places[key]

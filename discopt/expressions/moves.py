@@ -12,7 +12,7 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.labels import Axes, Labels, tidy
 from discopt.expressions.operands import is_data
 from discopt.expressions.shaping import axes_of, join, pick, rearrange
-from discopt.expressions.tracing import UNLABELLED
+from discopt.expressions.tracing import UNLABELLED, warn_if_crossed
 from discopt.numerics.rows import Array
 
 
@@ -22,6 +22,14 @@ def move(function: Callable[..., Any], array: Expression, *arguments: Any, **opt
     moved = rearrange(function, places, *arguments, **options)
     positions = np.reshape(moved.data, moved.shape)
     return pick(array, positions, _carried(array, positions))
+
+
+def diagonal(array: Expression, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Expression:
+    result = move(np.diagonal, array, offset, axis1, axis2)
+    rows, columns = (axes_of(array)[axis] for axis in (axis1, axis2))
+    if rows is not None and columns is not None:
+        warn_if_crossed(rows, columns)
+    return result
 
 
 def roll(array: Expression, shift: Any, axis: Any = None) -> Expression:

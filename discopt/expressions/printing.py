@@ -54,7 +54,7 @@ TEXT = Style(
     }
     | {
         "abs": "abs({})",
-        "step": "({} <= 0)",
+        "step": "({})",
         "where": "where({}, {}, {})",
         "apply": "{}({})",
         "over": "1/{}",
@@ -66,7 +66,7 @@ LATEX = Style(
     | {"list": r"\left[{}\right]", "group": r"\left({}\right)", "entry": "{}_{{{}}}", "scaled": r"{}\,{}"}
     | {"mul": r"{}\,{}", "pow": "{{{}}}^{{{}}}", "sqrt": r"\sqrt{{{}}}", "abs": r"\left|{}\right|"}
     | {
-        "step": r"\left[{} \le 0\right]",
+        "step": r"\left[{}\right]",
         "apply": r"\operatorname{{{}}}\left({}\right)",
         "over": r"\frac{{1}}{{{}}}",
     }
@@ -85,8 +85,19 @@ class Printer:
         """One output, or with `sense` the constraint on it, with its constant on the right."""
         self._room = _FUNCTIONS
         form = self.forms.of(self.circuit.outputs[output : output + 1 or None])
-        if sense is None:
-            return self._form(form)[0]
+        return self._form(form)[0] if sense is None else self._compared(form, sense)
+
+    def _comparison(self, slot: int) -> str:
+        """That a slot is at most 0, as it was most likely written."""
+        form, sense = self.forms.of(np.array([slot])), "<="
+        stage = self.circuit.stage_of[form.columns[0]] if form.data.tolist() == [1] else -1
+        if stage >= 0 and self.circuit.stages[stage].op == "abs":
+            return self._compared(self.forms.of(self.forms.arguments(form.columns)[0]), "==")
+        if (form.data[form.columns > 0] < 0).all():
+            form, sense = form.scaled(-1), ">="
+        return self._compared(form, sense)
+
+    def _compared(self, form: Rows, sense: str) -> str:
         constant = form.columns == 0
         left, right = self._form(form.select(~constant))[0], self._number(-form.data[constant].sum())
         return f"{left} {self.style(sense)} {right}"
@@ -145,6 +156,8 @@ class Printer:
             return style("more"), _ATOM
         op, start, _, parameter, arguments = self.circuit.stages[self.circuit.stage_of[slot]]
         slots = arguments[:, slot - start].tolist()
+        if op == "step":
+            return style("step", self._comparison(slots[0])), _ATOM
         if op == "mul":
             return style(op, *(self._argument(factor, _PRODUCT) for factor in slots)), _PRODUCT
         if op == "pow" and parameter == -1:
@@ -154,7 +167,7 @@ class Printer:
             exponent = self._number(parameter) if op == "pow" else self._argument(slots[1], _ATOM)
             return style("pow", base, exponent), _POWER
         texts = [*map(self._argument, slots[:_TERMS]), *[style("more")] * (len(slots) > _TERMS)]
-        if op in ("pow", "abs", "step", "where"):
+        if op in ("pow", "abs", "where"):
             return style("sqrt" if op == "pow" else op, *texts), _ATOM
         return style("apply", style.name(parameter.__name__) if op == "call" else op, ", ".join(texts)), _ATOM
 

@@ -95,6 +95,8 @@ def index(array: Expression, key: Any) -> Expression:
         place = array.axes[0].places.get(key, -1) if by_label else key
         if 0 <= place < shape[0]:
             return entry(array, place)
+    if is_instance(key, "pandas", "DataFrame"):
+        key = _mask_by_label(array, key)
     keys = key if isinstance(key, tuple) and not _is_label(array, key) else (key,)
     try:
         if array.axes is not None:
@@ -104,6 +106,15 @@ def index(array: Expression, key: Any) -> Expression:
         raise
     except (IndexError, TypeError, ValueError) as error:
         raise MissingEntry(f"cannot take [{key!r:.60}] from an array of shape {shape}: {error}") from None
+
+
+def _mask_by_label(array: Expression, frame: Any) -> Array:
+    mask = frame.to_numpy()
+    if mask.dtype == bool and array.ndim > 1:
+        for axis, (ours, theirs) in enumerate(zip(axes_of(array), frame.axes, strict=False)):
+            if ours is not None and (order := ours.order_in(Labels(theirs))) is not None:
+                mask = mask.take(order, axis)
+    return mask
 
 
 def _picked(array: Expression, positions: Any, axes: Axes = None) -> Expression:
@@ -132,6 +143,8 @@ def _is_partial(labels: Labels, key: Any) -> bool:
 
 
 def _plain(key: Any) -> Any:
+    if is_instance(key, "polars", "Series"):
+        return key.to_list()
     return key.cpu().numpy() if is_instance(key, "torch", "Tensor") else key
 
 

@@ -50,7 +50,14 @@ def former_labels(array: Expression, axis: int) -> Labels | None:
                 found.append(labels.values[np.unravel_index(position, source.shape)[-back]])
         if len(set(found)) == length:
             return Labels(found, False, owners[0].origin)
-    return None
+    # A flattened table is a Series with a MultiIndex, as `DataFrame.stack` gives.
+    table = sources[0][0]
+    axes = [labels for labels in table.axes or () if labels is not None]
+    if len(axes) != table.ndim or table.size != length or any(source is not table for source, _ in sources):
+        return None
+    places = np.unravel_index([position for _, position in sources], table.shape)
+    parts = (map(labels.values.__getitem__, own.tolist()) for labels, own in zip(axes, places, strict=True))
+    return Labels(zip(*parts, strict=True), False, axes[0].origin)
 
 
 def _sources(array: Expression, positions: Array) -> list[_Source] | None:

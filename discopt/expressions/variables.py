@@ -82,6 +82,7 @@ class Variable(Expression):
 
     # What other modelling tools let one assign.
     lb = ub = LB = UB = lowBound = upBound = lower_bound = upper_bound = property(None, _refuse)
+    cat = vtype = VType = var_type = property(None, _refuse)
 
     def rely_on_bounds(self) -> None:
         """From now on they may only be tightened."""

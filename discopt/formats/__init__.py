@@ -50,7 +50,8 @@ def write(model: Statement, path: PathLike, format: str | None = None) -> None:
         content = model if name == "discopt" else _load("extract").extract(model)
         text = getattr(_load(module), function)(content)
     except CannotHold as error:
-        advice = "" if name == "discopt" else ". A .discopt file can"
+        soft = " (the cost of the soft constraints is part of the objective)" if model._soft() else ""
+        advice = "" if name == "discopt" else f"{soft}. A .discopt file can"
         raise FormatError(f"{path}: the format {name} cannot hold {error}{advice}") from None
     write_atomically(path, text)
 

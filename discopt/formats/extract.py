@@ -18,10 +18,11 @@ from discopt.numerics.rows import Rows as SparseRows
 from discopt.program.program import Floats, Mask
 
 
-def extract(model: Statement) -> Problem:
+def extract(model: Statement, soft_rows: bool = False) -> Problem:
+    """Soft constraints go into the objective; or with `soft_rows` they are the last rows, as they stand."""
     if len(model.goals) > 1:
         raise CannotHold("ranked goals")
-    model = model.plain()
+    model = model if soft_rows else model.plain()
     checker = Checker(as_expression(0) if model.objective is None else model.objective, model.constraints)
     circuit = checker.circuit
     spin = np.repeat([v.step == 2 for v in circuit.variables], np.diff(circuit.starts)).astype(bool)
@@ -29,14 +30,15 @@ def extract(model: Statement) -> Problem:
     columns = Columns(element_names(circuit.variables), np.where(spin, 0, lower), upper)
     binary = (columns.lower >= 0) & (upper <= 1)
 
-    forms, sides, origin = (
-        SparseRows.single(circuit.outputs[:-1]),
-        checker.sides,
-        np.arange(len(checker.sides)),
-    )
+    weighted = [constraint.weight is not None for constraint in checker.constraints]
+    is_soft = np.repeat(weighted, np.array([c.size for c in checker.constraints], int)).astype(bool)
+    hard, soft = np.flatnonzero(~is_soft), np.flatnonzero(is_soft)
+    forms, sides, origin = SparseRows.single(circuit.outputs[hard]), checker.sides[hard], np.arange(len(hard))
     if circuit.ranges.fits_float:
         # Logic, implications and bounds on maxima become linear rows, which every solver reads.
-        forms, sides, _, origin = linearise(Forms(circuit), circuit.outputs[:-1], sides)
+        forms, sides, _, origin = linearise(Forms(circuit), circuit.outputs[hard], sides)
+    forms = SparseRows.stack([forms, SparseRows.single(circuit.outputs[soft])])
+    sides, origin = np.append(sides, checker.sides[soft]), np.append(hard[origin], soft)
     names = strings(row_names(checker.constraints))[origin].tolist()
     rows = Rows(names, np.where(sides > 0, -np.inf, 0), np.where(sides < 0, np.inf, 0))
 

@@ -87,6 +87,7 @@ def test_numpy_spellings(operation):
         lambda w: np.broadcast_to(w, (3, 2, 4))[0].sum(1),
         lambda w: sliding_window_view(w, 4, axis=1).sum((1, 2)),
         lambda w: w.cumsum(1)[:, -1],
+        lambda w: np.take_along_axis(w, np.array([[3, 2, 1, 0]]), 1).sum(1),
         lambda w: np.diag(w.sum(1)).sum(1),
         lambda w: np.einsum("ij->i", w),
         lambda w: discopt.stack({name: w[name].sum() for name in ("ann", "bob")}),
@@ -259,6 +260,9 @@ def test_a_change_in_a_callback_warns_unless_it_stops():
         (lambda: np.eye(3).dot(x) <= 1, "discopt.stack"),
         (lambda: pd.Series(list(x)).groupby([0, 0, 1]).sum() <= 1, "discopt.stack"),
         (lambda: np.argmax(x), "OneHot"),
+        (lambda: x[: x.sum()], "np.arange"),
+        (lambda: discopt.all_different(*x), "one array or list"),
+        (lambda: setattr(x, "vtype", "C"), "change nothing"),
         (lambda: np.interp(x, [1, 0], [0, 1]), "increase"),
         (lambda: np.einsum("ij", x), "einsum"),
         (lambda: np.arange(3).astype("m8[ns]") @ x, "choose a unit"),
@@ -315,3 +319,64 @@ def test_pickles_of_the_first_release_load():
     assert not old["verdict"].feasible and "optimal" in str(result)
     model.subject_to(old["rule"], old["x"]["tent"] <= 0).remove("link").then_minimize(old["load"])
     assert pickle.loads(pickle.dumps(model)).solve().objectives == (9, 3)
+
+
+def test_frames_meet_both_axes_by_label():
+    work = Binary("work", (["ann", "bob"], ["mon", "tue"]))
+    pay = pd.DataFrame([[1, 2], [40, 50]], index=["bob", "ann"], columns=["tue", "mon"])
+    shifts = [[1, 0], [0, 1]]
+    assert value(np.vdot(pay, work), work=shifts) == 51
+    with pytest.warns(UserWarning, match="another order"):
+        work.ravel() @ pay.stack()
+    assert value(work[pay > 45], work=shifts).tolist() == [1]
+
+
+def test_a_diagonal_across_crossed_labels_warns():
+    arc = Binary("arc", (ITEMS, ITEMS[::-1]))
+    for pair in (np.trace, np.diag, np.diagonal, lambda arc: np.einsum("ii", arc)):
+        with pytest.warns(UserWarning, match="another order"):
+            pair(arc)
+    assert value(Binary("arc", (ITEMS, ITEMS)).trace(), arc=np.eye(3)) == 3
+
+
+def test_a_column_of_the_same_labels_in_another_order_warns():
+    frame = pd.DataFrame({"item": ITEMS, "gain": [1, 50, 7]})
+    y = Binary("y", frame["item"])
+    frame["y"] = y
+    frame = frame.sort_values("gain")
+    with pytest.warns(UserWarning, match=r"x\[frame\['item'\]\]") as caught:
+        frame["y"] = y
+    assert caught[0].filename == __file__
+    frame["y"] = y[frame["item"]]
+    assert value((frame["gain"] * frame["y"]).sum(), y=[0, 1, 0]) == 50
+
+
+def test_names_and_several_keys_go_by_label():
+    y = Binary("y", ITEMS)
+    frame = pd.DataFrame({"team": list("aab"), "size": [1, 2, 1]}, index=["r", "p", "q"])
+    assert Model().subject_to(y <= 0, name=frame["team"]).constraints[0].name == ("a", "b", "a")
+    sums = value(([1, 2, 4] * y).sum(by=[frame["team"], frame["size"]]), y=[1, 1, 1])
+    assert sums.to_dict() == {("a", 1): 4, ("a", 2): 1, ("b", 1): 2}
+
+
+def test_a_date_is_found_by_its_text():
+    day = Binary("day", pd.date_range("2024-01-01", periods=3))
+    assert day["2024-01-02"] is day[1]
+    for text in ("2024-01", "2024-03-01", "soon"):
+        with pytest.raises(KeyError, match="no label"):
+            day[text]
+
+
+def test_a_polars_series_selects():
+    y = Binary("y", ITEMS)
+    for key in (["r", "q"], [False, True, True]):
+        assert value(y[pytest.importorskip("polars").Series(key)].sum(), y=[0, 1, 1]) == 2
+
+
+def test_comparisons_print_as_written():
+    k = Integer("k", upper=9)
+    assert [str(1 * c) for c in (k == 2, k >= 3, k + x[0] <= 4)] == [
+        "(k == 2)",
+        "(k >= 3)",
+        "(x[0] + k <= 4)",
+    ]

@@ -159,3 +159,16 @@ def test_refusals_name_the_cause():
     ]:
         with pytest.raises(ModelError, match=message):
             convert(source)
+
+
+def test_soft_constraints_are_exported_as_soft():
+    k, s, a = Integer("k", upper=3), Spin("s"), OneHot("a", 2)
+    model = Model().maximize(3 * k + s).subject_to(k + s <= 1, k * a[0] == 2, name="wish", weight=[1.5, 4])
+    model.subject_to(abs(k - s) <= 2).subject_to(a >= 1, name="both", weight=[0, 2])
+    cqm = to_cqm(model)
+    assert cqm.num_soft_constraints() == 3
+    points = itertools.product(range(4), (-1, 1), (0, 1), (0, 1))
+    samples = [dict(zip(("k", "s", "a[0]", "a[1]"), point, strict=True)) for point in points]
+    for row in dimod.SampleSet.from_samples_cqm(samples, cqm).data():
+        verdict = model.evaluate(dict(row.sample))
+        assert (verdict.objective, verdict.feasible) == (-row.energy, row.is_feasible)

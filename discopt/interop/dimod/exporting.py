@@ -37,8 +37,8 @@ def to_bqm(model: Model) -> Any:
 
 
 def to_cqm(model: Model) -> Any:
-    """The CQM of a model of degree two at most. A maximised objective is negated."""
-    problem, terms, spin = _polynomials(model)
+    """The CQM of a model of degree two at most, soft constraints too. A maximised objective is negated."""
+    problem, terms, spin = _polynomials(model, soft_rows=True)
     labels, cqm = _labels(model), dimod.ConstrainedQuadraticModel()
     for label, is_spin, low, high in zip(labels, spin, *problem.columns[1:], strict=True):
         if is_spin or (low, high) == (0, 1):
@@ -55,9 +55,13 @@ def to_cqm(model: Model) -> Any:
             sums[row - OBJECTIVE].append((*(labels[column] for column in factors), weight))
     offset, *shifts = np.bincount(terms[0].rows - OBJECTIVE, terms[0].weights, len(sums)).tolist()
     cqm.set_objective([*sums[0], (offset,)])
-    for name, body, shift, low, high in zip(distinct(names), sums[1:], shifts, lower, upper, strict=True):
+    soft = [float(weight) for constraint in model._soft() for weight in np.asarray(constraint.weight)]
+    weights = [None] * (len(names) - len(soft)) + soft
+    rows = zip(distinct(names), sums[1:], shifts, lower, upper, weights, strict=True)
+    for name, body, shift, low, high, cost in rows:
         sense, side = ("==", low) if low == high else ("<=", high) if low == -np.inf else (">=", low)
-        cqm.add_constraint_from_iterable(body, sense, side - shift, label=name)
+        if cost != 0:  # dimod refuses that weight, and such a row costs nothing.
+            cqm.add_constraint_from_iterable(body, sense, side - shift, label=name, weight=cost)
     return cqm
 
 
@@ -73,10 +77,10 @@ def _labels(model: Model) -> list[Hashable]:
     return labels if len(set(labels)) == len(labels) else [*distinct(list(map(str, labels)))]
 
 
-def _polynomials(model: Model) -> tuple[Problem, list[Terms], Mask]:
+def _polynomials(model: Model, soft_rows: bool = False) -> tuple[Problem, list[Terms], Mask]:
     """The constant, linear and quadratic terms, to be minimised, and which columns are spins."""
     try:
-        problem = extract(model)
+        problem = extract(model, soft_rows)
         if any(terms.degree > 2 and len(terms.rows) for terms in problem.terms):
             raise CannotHold("a product of more than two variables")
     except CannotHold as error:
@@ -86,7 +90,7 @@ def _polynomials(model: Model) -> tuple[Problem, list[Terms], Mask]:
         bool
     )
     parts = [part for terms in short_terms(problem.terms) for part in _in_spins(terms, spin)]
-    if model.sense == "maximize":
+    if problem.sense == "maximize":
         parts = [p._replace(weights=np.where(p.rows == OBJECTIVE, -p.weights, p.weights)) for p in parts]
     return problem, [join((p for p in parts if p.degree == degree), degree) for degree in range(3)], spin
 
