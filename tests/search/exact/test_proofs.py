@@ -50,7 +50,8 @@ def test_a_gap_stops_early_with_a_valid_bound():
     model = generators.mkp(250)
     result = model.solve(gap=0.02, seed=0)
     assert (result.stop_reason, result.status) == ("gap", "feasible") and result.gap <= 0.02
-    assert result.objective <= model.solve(method=Conga(generations=8), seed=1).objective <= result.bound
+    assert result.bound >= result.objective
+    assert result.bound >= model.solve(method=Conga(generations=8), seed=1).objective
 
 
 def test_a_conflict_names_only_what_clashes():

@@ -1,0 +1,1 @@
+"""Few rows and very many columns: pricing, and dives on the relaxation."""

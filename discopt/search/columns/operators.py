@@ -1,0 +1,6 @@
+"""The operators of this folder."""
+
+from discopt.search.columns.pricing import Pricing
+from discopt.search.operator import Operator
+
+OPERATORS: list[type[Operator]] = [Pricing]
