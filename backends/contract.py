@@ -39,6 +39,11 @@ class Engine(ABC):
         """An engine for a part of the program, if loading one takes milliseconds."""
         return None
 
+    @property
+    def rival(self) -> Engine | None:
+        """An engine on the host that is to take `MomentumJob`s too, and is timed against this one."""
+        return None
+
     def sweep(self, job: SweepJob) -> Run:
         """One move at a time, on exact gains."""
         raise BackendError("this backend does not run sweeps")

@@ -127,7 +127,8 @@ class Stages(NamedTuple):
     spring: Floats
     """Draws the logits to 0, so that a variable with little to gain stays undecided."""
     hold: Floats
-    """Draws the logits to their sample. It makes up for the curvature that a gradient leaves out."""
+    """Draws the logits to their sample. It makes up for the curvature that a gradient leaves out.
+    If negative, it takes back the pull of the neighbours that merely follow the variable."""
     drive: Floats
     """The step per unit of the objective."""
     pull: Floats

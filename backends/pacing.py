@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
-from discopt.backends.jobs import MomentumJob
 from discopt.runtime.compiling import now
 
 REPORT_SECONDS = 0.2
@@ -15,6 +14,16 @@ _STRETCH_SECONDS = 0.01
 _GROWTH = 8
 _FEWEST_EPOCHS = 16
 _CORRECTIONS = 4  # A timed job looks at the clock at least this often.
+
+
+class Paced(Protocol):
+    """What is read of a job."""
+
+    @property
+    def epochs(self) -> int: ...
+
+    @property
+    def seconds(self) -> float | None: ...
 
 
 class Epochs(NamedTuple):
@@ -30,7 +39,7 @@ class Epochs(NamedTuple):
         return ((k, min(int((done + (k - first) * pace) * stages), stages - 1)) for k in range(first, end))
 
 
-def epoch_stretches(job: MomentumJob, began: float) -> Iterator[Epochs]:
+def epoch_stretches(job: Paced, began: float) -> Iterator[Epochs]:
     """Each is timed until the next is asked for. Only with `job.seconds` does that change the outcome."""
     first, count, left, done, seconds = 0, 1, job.epochs, 0.0, job.seconds
     end = 0.0 if seconds is None else max(began + seconds, now() + seconds / 2)

@@ -25,7 +25,7 @@ _SMALLEST_UNIFORM = 2.0**-24  # A uniform number can be 0, whose logit is infini
 # Entries times agents that keep a device busy, and the most agents worth having; a GPU's are estimates.
 _PROCESSOR_TEAM, _ACCELERATOR_TEAM = (2**16, 32), (2**24, 256)
 _SMALLEST_TEAM = 16
-_PROCESSOR_FLOCK, _ACCELERATOR_FLOCK = (2**15, 64), (2**23, 2048)  # The same for items of a `MomentumJob`.
+_PROCESSOR_FLOCK, _ACCELERATOR_FLOCK = (2**15, 64), (2**20, 2048)  # The same for items of a `MomentumJob`.
 _MEMORY_SHARE = 0.5  # Leaves room for wrapped callables and for the allocator's fragments.
 
 Part = Generator[Samples | None, None, Samples]

@@ -6,12 +6,17 @@ can change sides alone, with a gain of its own, and the child of two feasible po
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from discopt.backends.jobs import Samples
 from discopt.program.program import Bits, Program
 from discopt.runtime.jit import inlined, routine
+
+_CROSSED = 16  # Of a team's best agents.
+_LEAST_STEPS = 200  # Crossing a team costs as much as thirty sweeps or epochs; it may add a little to a job.
 
 
 @inlined
@@ -74,3 +79,19 @@ class Crossing:
             for parent in (other.copy(), 1 - other) if self._mirrored else (other.copy(),):
                 change += _absorb(*self._arrays, child, parent)
         return child, change
+
+    def with_child(self, team: Samples, steps: int) -> Samples:
+        """The team that took so many steps, and one more point if crossing its agents finds a better one."""
+        feasible = np.flatnonzero(team.violations == 0)
+        if not len(feasible) or steps < _LEAST_STEPS:
+            return team
+        first, *others = feasible[np.argsort(team.values[feasible], kind="stable")][:_CROSSED]
+        child, change = self.improve(team.points[first], team.points[others])
+        if not change < 0:
+            return team
+        return replace(
+            team,
+            points=np.vstack([team.points, child]),
+            values=np.append(team.values, team.values[first] + change),
+            violations=np.append(team.violations, 0.0),
+        )

@@ -39,7 +39,7 @@ class Descent(TeamOperator):
         conflicts = structure.conflicts
         # Multipliers say little about pair conflicts, so there even the first descent waits its turn.
         self._urgent = conflicts.sum() <= _MOSTLY * len(conflicts) or population.settings.epochs is not None
-        self._alone = not (population.pools or population.has_momentum)
+        self._alone = not (population.pools or population.momentum_engines)
         # On a large permutation the multipliers say nothing, and the relaxed points cost much memory.
         whole = any(square.size == population.program.size for square in structure.permutations)
         self._futile = whole and population.program.nonzeros > _LARGE and bool(population.pools)
@@ -59,7 +59,7 @@ class Descent(TeamOperator):
             return None
         clock, wanted = population.clock, population.settings.epochs
         if self._epochs or not self._urgent:
-            is_spare = self.place != HOST and population.has_momentum and self._epochs >= _USEFUL_EPOCHS
+            is_spare = self.place != HOST and population.momentum_engines and self._epochs >= _USEFUL_EPOCHS
             allowed = min(
                 (_DEVICE_SHARE if is_spare else _WORK_SHARE) * clock.work, clock.share_of_rest(_REST_SHARE)
             )

@@ -63,14 +63,14 @@ class Guide:
         chosen = self.least_certain_first[:_UNDECIDED] if self.informed else slice(None)
         density = np.clip(point.mean(), 1 / program.size, 0.5)
         spread = np.sqrt(density * _squares(program)[chosen])
-        gain = _typical(spread + (np.abs(program.linear[chosen]) if not spread.all() else 0))
+        gain = typical(spread + (np.abs(program.linear[chosen]) if not spread.all() else 0))
         return gain * (_WEIGHED_UNIT if self.structure.weighed_share > 0.5 else 1.0)
 
 
 def descent_job(program: Program, agents: int, epochs: int, rng: np.random.Generator) -> DescentJob:
     if program.network is None:
         at_half = program.linear + program.quadratic @ np.full(program.size, 0.5)
-        unit = _typical(np.abs(at_half) + np.sqrt(_squares(program)) / 2)
+        unit = typical(np.abs(at_half) + np.sqrt(_squares(program)) / 2)
     else:
         unit = _measured_unit(program, rng.integers(0, 2, program.size, dtype=np.uint8), rng)
     return DescentJob(
@@ -86,7 +86,7 @@ def _squares(program: Program) -> Floats:
     return per_row(np.add, program.quadratic.data**2, program.quadratic.indptr)
 
 
-def _typical(sizes: Floats) -> float:
+def typical(sizes: Floats) -> float:
     """The mean of the positive sizes, without the few that dwarf the rest."""
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     return float(np.minimum(sizes, 10 * np.median(sizes)).mean()) if len(sizes) else 1.0
@@ -98,7 +98,7 @@ def _measured_unit(program: Program, point: Bits, rng: np.random.Generator) -> f
     points[np.arange(count), rng.integers(0, program.size, count)] ^= 1
     values = program.activities(points)[0]
     finite = values[np.isfinite(values)]
-    return _typical(np.abs(finite[:-1] - finite[-1:]))
+    return typical(np.abs(finite[:-1] - finite[-1:]))
 
 
 def _leads(logits: Singles, starts: Indices) -> Singles:

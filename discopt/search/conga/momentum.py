@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -12,20 +11,24 @@ import numpy as np
 from discopt.backends.contract import Engine, Run
 from discopt.backends.jobs import MomentumJob, Samples
 from discopt.errors import ModelError
-from discopt.numerics.csr import per_row
 from discopt.program.program import Floats
 from discopt.runtime.workers import Task
 from discopt.search.budget import Budget
 from discopt.search.conga.core import Core, core_around
 from discopt.search.conga.genes import Genomes, best_records, breed
-from discopt.search.conga.momentum_genes import AMONG_CONFLICTS, genes_for, stages_of
+from discopt.search.conga.momentum_genes import (
+    AMONG_CONFLICTS,
+    WITHOUT_ROWS,
+    genes_for,
+    stages_of,
+    variable_scales,
+)
 from discopt.search.conga.population import Population
 from discopt.search.conga.team_operator import TeamOperator
 from discopt.search.operator import HOST, Bid, Turn
 from discopt.search.situation import Situation
 
-_KIND = "momentum"
-_DEVICE_WEIGHT = 100.0  # Where the device has no thread of its own, this still keeps it at work.
+KIND = "momentum"
 _BESIDE_SWEEPS, _PATIENCE = 0.5, 1.5  # Under rows the host's sweeps mostly win: a bid, and seconds before it.
 _GENERATIONS = 2  # Whose best fifths are the parents.
 _SELECTED_SHARE = 0.2
@@ -36,32 +39,28 @@ _EPOCHS_PER_VARIABLE = 3  # Wanted without rows, where slow cooling is worth mor
 _REHEATING_SHARE = 0.4
 _SKIPPED = (0.3, 0.95)  # Of the cooling, by an agent that starts from the elite.
 _THERMAL_WEIGHT = 0.5  # Breaking a row by a typical coefficient first costs this many temperatures.
-_CROSSED, _CROSSING_EPOCHS = 16, 200
 _CORE_JOBS, _WIDENING = 6, 1.05  # After so many jobs the core is chosen anew, and larger.
 _PROBES = 16
+_SLOW_JOBS = 4  # In a row, before a device is left to its rival: the first ones also load its kernels.
 
 
 class Momentum(TeamOperator):
     weight = 8.0
 
-    def __init__(self, situation: Situation, population: Population) -> None:
-        super().__init__(situation, population, "momentum descent", _KIND)
-        self._genes = genes_for(population.program, population.engine.structure)
+    def __init__(self, situation: Situation, population: Population, engine: Engine) -> None:
+        super().__init__(situation, population, "momentum descent", KIND, engine)
+        self._genes = genes_for(population.program, engine.structure)
         self._parents: deque[Floats] = deque(maxlen=_GENERATIONS)
-        self._guide, self._core, self._jobs = population.guide, Core(population.engine), 0
+        self._guide, self._core, self._jobs = population.guide, Core(engine), 0
         self._retired, self._fresh_seconds, self._reheated_seconds = False, 0.0, 0.0
+        self._slow_jobs = 0
 
     def bid(self) -> Bid | None:
-        population, program = self.population, self.population.program
+        population = self.population
         if self._retired:
             return None
-        if not population.pools:
-            return Bid(self.weight)
-        if self.place != HOST:
-            is_alone = not any(map(population.engine.on_device, population.pools))
-            return Bid(_DEVICE_WEIGHT if is_alone and population.clock.timed else self.weight)
-        if not program.row_count and program.network is None:
-            return Bid(self.weight)
+        if self.place != HOST or not population.pools or self._genes is WITHOUT_ROWS:
+            return Bid(self.weight * self.precedence)
         return Bid(_BESIDE_SWEEPS) if population.clock.elapsed > _PATIENCE else None
 
     def plan(self, budget: Budget) -> Turn:
@@ -70,7 +69,7 @@ class Momentum(TeamOperator):
         agents = population.settings.agents or core.engine.momentum_team
         is_due = self._reheated_seconds < _REHEATING_SHARE * (self._fresh_seconds + self._reheated_seconds)
         reheats = is_due and len(elite) > 0 and len(self._parents) > 1
-        kind, nominal = _KIND + " in a core" * (core.base is not None), _epoch_cost(core.engine, agents)
+        kind, nominal = (KIND, self.place, core.base is None), epoch_cost(core.engine, agents)
         cost = population.pace.seconds(kind, nominal)
         seconds = self._job_seconds(cost, reheats)
         epochs = population.settings.epochs or max(_FEWEST_EPOCHS, int(seconds / cost))
@@ -95,7 +94,7 @@ class Momentum(TeamOperator):
         )
 
         def end(task: Task) -> float:
-            if (samples := task.last) is None:
+            if (samples := task.last) is None or self.is_lost:
                 self._retired = True
                 return 0.0
             taken = samples.sweeps or epochs
@@ -106,9 +105,18 @@ class Momentum(TeamOperator):
                 self._parents.append(best_records(records, math.ceil(_SELECTED_SHARE * agents))[:, 2:])
             population.learn(samples)
             population.latest.append((own, None))
+            if task.seconds is not None and population.clock.timed:
+                self._race(core.engine, agents, task.seconds / taken)
             return population.pace.finish(kind, taken * nominal, task.seconds)
 
         return Turn(partial(self._descend_and_cross, core, job), epochs * cost, end)
+
+    def _race(self, engine: Engine, agents: int, epoch_seconds: float) -> None:
+        """Driving a device takes up a core, so one that is slower than that core is given up."""
+        if (rival := engine.rival) is not None:
+            on_host = self.population.pace.seconds((KIND, HOST, True), epoch_cost(rival, agents))
+            self._slow_jobs = self._slow_jobs + 1 if epoch_seconds > on_host else 0
+            self._retired |= self._slow_jobs >= _SLOW_JOBS
 
     def _next_core(self) -> Core:
         population, guide = self.population, self.population.guide
@@ -116,7 +124,7 @@ class Momentum(TeamOperator):
             self._parents.clear()
         if guide is not self._guide or not self._jobs % _CORE_JOBS:
             widening = _WIDENING ** min(self._jobs // _CORE_JOBS, 500)
-            self._core = core_around(population.engine, guide, population.elite.points[:4], widening)
+            self._core = core_around(self.engine, guide, population.elite.points[:4], widening)
         self._guide, self._jobs = guide, self._jobs + 1
         return self._core
 
@@ -150,28 +158,13 @@ class Momentum(TeamOperator):
             if not self.population.pools or samples is not None:
                 raise
             return
-        assert samples is not None
-        feasible = np.flatnonzero(samples.violations == 0)
-        if crossing is None or not len(feasible) or (samples.sweeps or job.epochs) < _CROSSING_EPOCHS:
-            return
-        first, *others = feasible[np.argsort(samples.values[feasible], kind="stable")][:_CROSSED]
-        child, change = crossing.improve(samples.points[first], samples.points[others])
-        if change < 0:
-            yield replace(
-                samples,
-                points=np.vstack([samples.points, child]),
-                values=np.append(samples.values, samples.values[first] + change),
-                violations=np.append(samples.violations, 0.0),
-            )
+        if crossing is not None and samples is not None:
+            yield crossing.with_child(samples, samples.sweeps or job.epochs)
 
     @cached_property
     def _scale(self) -> Floats:
-        """Without rows, each variable cools in its own unit, so that hubs do not freeze first."""
         program = self.population.program
-        if program.row_count or program.network is not None:
-            return np.ones(program.size)
-        sizes = np.sqrt(per_row(np.add, program.quadratic.data**2, program.quadratic.indptr))
-        return np.where(sizes > 0, sizes.mean() / np.where(sizes > 0, sizes, 1), 1.0)
+        return variable_scales(program)[0] if self._genes is WITHOUT_ROWS else np.ones(program.size)
 
     @cached_property
     def _row_units(self) -> Floats:
@@ -187,7 +180,7 @@ class Momentum(TeamOperator):
         return np.where(program.curved_rows & (measured > 0), measured, program.row_scale)
 
 
-def _epoch_cost(engine: Engine, agents: int) -> float:
+def epoch_cost(engine: Engine, agents: int) -> float:
     """Nominal seconds, as measured for the `cpu` kernel on one core of a server."""
     program = engine.program
     inner = 0 if program.network is None else 2e4 + 30 * program.network.nonzeros
@@ -195,4 +188,4 @@ def _epoch_cost(engine: Engine, agents: int) -> float:
     nanoseconds = (
         100 + 5 * program.size + 0.7 * products + 2 * program.rows.nnz + 5 * program.row_count + inner
     )
-    return -(-agents // engine.momentum_team) * (1e-9 * nanoseconds + engine.overhead(_KIND, program.size))
+    return -(-agents // engine.momentum_team) * (1e-9 * nanoseconds + engine.overhead(KIND, program.size))

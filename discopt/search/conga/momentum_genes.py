@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from discopt.backends.jobs import Stages
+from discopt.numerics.csr import per_row
 from discopt.program.program import Floats, Program
 from discopt.program.structure import Structure
 from discopt.search.conga.genes import Gene, Genomes
+from discopt.search.conga.guide import typical
 
 _UNDER_ROWS = {
     # In the guide's unit: while it is hot, a variable with less to gain than this does not stay at its wall.
@@ -20,6 +22,8 @@ _UNDER_ROWS = {
     "remainder": Gene((0.08, 0.6), (0.01, 1.0), 0.35),
     # In temperatures; only where a gradient stands in for exact differences.
     "hold": Gene((0.03, 1.0), (1e-3, 30.0), 0.5),
+    # Takes back what a variable feels of itself, through neighbours that follow it: Onsager's reaction.
+    "reaction": Gene((0.005, 0.2), (1e-4, 0.8), 0.4),
     "stiffness": Gene((0.3, 1.5), (0.01, 100.0), 0.3),
     # These four mean what they do in a sweep.
     "charge": Gene((0.3, 0.9), (0.05, 1.0), 0.18),
@@ -28,12 +32,13 @@ _UNDER_ROWS = {
     "broken": Gene((0.5, 5.0), (0.02, 1e4), 0.4),
 }
 # With no row to overshoot, the logits can swing freely.
-_WITHOUT_ROWS = _UNDER_ROWS | {
-    "temperature": Gene((0.8, 2.2), (1e-7, 1e3), 0.2),
-    "rate": Gene((0.25, 1.1), (1e-3, 1.8), 0.2),
-    "friction": Gene((0.035, 0.14), (0.01, 1.0), 0.25),
-    "noise": Gene((0.05, 0.16), (0.005, 1.0), 0.25),
-    "remainder": Gene((0.1, 0.35), (0.01, 1.0), 0.25),
+WITHOUT_ROWS = _UNDER_ROWS | {
+    "temperature": Gene((1.0, 2.0), (1e-7, 1e3), 0.15),
+    "rate": Gene((0.35, 1.1), (1e-3, 1.8), 0.2),
+    "friction": Gene((0.05, 0.13), (0.01, 1.0), 0.2),
+    "noise": Gene((0.06, 0.14), (0.005, 1.0), 0.2),
+    "reaction": Gene((0.08, 0.25), (1e-4, 0.8), 0.2),
+    "remainder": Gene((0.12, 0.3), (0.01, 1.0), 0.2),
 }
 AMONG_CONFLICTS = _UNDER_ROWS | {
     "temperature": Gene((0.7, 3.0), (1e-7, 1e3), 0.3),
@@ -46,14 +51,25 @@ AMONG_CONFLICTS = _UNDER_ROWS | {
 _STAGES = 48
 _CLOSING_STAGES = 2  # At the end the weights only rise and the noise is low, to land on a feasible point.
 _CLOSING_STIFFNESS = 4.0
-_COLD_NOISE = 0.3
+_COLD_NOISE, _COLD_REACTION = 0.3, 0.4  # What is left of each at the cold end.
+_HUB_POWER = 0.8  # Many neighbours hold a variable far more firmly than one as strong as all of them.
 _LEAST_GROWTH = 5.0  # However few the epochs, the log of a weight can grow by about this much in all.
 
 
 def genes_for(program: Program, structure: Structure) -> dict[str, Gene]:
     if program.row_count and program.is_linear and structure.conflicts.all() and not structure.group_count:
         return AMONG_CONFLICTS
-    return _UNDER_ROWS if program.row_count or program.network is not None else _WITHOUT_ROWS
+    return _UNDER_ROWS if program.row_count or program.network is not None else WITHOUT_ROWS
+
+
+def variable_scales(program: Program) -> tuple[Floats, float]:
+    """`MomentumJob.scale` without rows, so that hubs do not freeze first; and the unit of temperature."""
+    weights, starts = np.abs(program.quadratic.data), program.quadratic.indptr
+    lengths = np.sqrt(per_row(np.add, weights**2, starts))
+    scale, tied, length = np.ones(program.size), lengths > 0, typical(lengths)
+    breadths = per_row(np.add, weights, starts)[tied] / lengths[tied]
+    scale[tied] = length / lengths[tied] * (typical(breadths) / breadths) ** _HUB_POWER
+    return scale, length / np.sqrt(2)
 
 
 def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats) -> Stages:
@@ -62,11 +78,13 @@ def stages_of(genomes: Genomes, program: Program, epochs: int, skipped: Floats) 
     heat = (1 - skipped) * np.linspace(1, 0, max(min(_STAGES, epochs // 4), 2))[:, None]
     rate, softness, each = genomes["rate"], genomes["softness"] ** heat, np.ones_like(heat)
     rise = each * np.maximum(genomes["rise"], min(_LEAST_GROWTH / epochs, 1.0)) * adapts
+    reaction = genomes["reaction"] * (heat + (1 - heat) * _COLD_REACTION)
+    reaction[-1] = 0
     stages = Stages(
         noise=genomes["noise"] * (heat + (1 - heat) * _COLD_NOISE),
         keep=each * (1 - genomes["friction"]),
         spring=rate * (heat + (1 - heat) * genomes["remainder"]),
-        hold=each * rate * genomes["hold"] * (program.network is not None),
+        hold=rate * (genomes["hold"] * (program.network is not None) - reaction),
         drive=each * rate / genomes["temperature"],
         pull=1 - genomes["charge"] / softness,
         stiffness=genomes["stiffness"] / (each if adapts else softness),

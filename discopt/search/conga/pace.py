@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Pace:
     def __init__(self, engine: Engine, clock: Clock) -> None:
         self.engine, self.clock, self.tracker, self.timed = engine, clock, clock.tracker, clock.timed
         self.program = program = engine.program
-        self._slowness: dict[str, float] = {}
+        self._slowness: dict[Hashable, float] = {}
         self._column_work = np.diff(program.columns.indptr) + 0.5 * np.diff(program.quadratic.indptr)
         self._weighed_rows = program.row_count - int(engine.structure.conflicts.sum())
         self._network_work = 0 if program.network is None else program.network.nonzeros / program.size
@@ -66,7 +67,7 @@ class Pace:
         own = self.timed or (network is not None and network.wraps_torch)
         return 1e-9 * (nanoseconds + 100) + (self.engine.overhead(kind, count * (1 + swaps)) if own else 0)
 
-    def seconds(self, kind: str, nominal: float) -> float:
+    def seconds(self, kind: Hashable, nominal: float) -> float:
         return nominal * self._slowness.get(kind, 1.0)
 
     def job_seconds(self, role: Role, step_seconds: float) -> float:
@@ -80,7 +81,7 @@ class Pace:
         # A stub of a job at the end is worth less than a longer last one.
         return max(left, _SHORTEST) if left < 1.5 * seconds else seconds
 
-    def finish(self, kind: str, nominal: float, measured: float | None) -> float:
+    def finish(self, kind: Hashable, nominal: float, measured: float | None) -> float:
         """Note a job's time, and return the seconds that it counts for."""
         if not self.timed or measured is None:
             return nominal

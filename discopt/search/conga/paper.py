@@ -16,7 +16,7 @@ from discopt.program.structure import find_structure
 
 if TYPE_CHECKING:
     from discopt.backends.contract import Backend, Engine
-    from discopt.search.paper_settings import PaperConga
+    from discopt.search.settings import PaperConga
     from discopt.search.tracker import Tracker
 
 # A given start is this many noise scales from zero, so that an agent's first sample keeps 95% of it.

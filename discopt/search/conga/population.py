@@ -50,7 +50,9 @@ class Population:
         self.pools = {style: GenePool(settings.evolution) for style in styles}
         if "exchange" in styles and program.network is None:
             self.pools["exchange"].kin = self.pools.get("flip")
-        self.has_momentum = settings.descent and engine.momentum_team > 0
+        self.momentum_engines = [
+            each for each in (engine, engine.rival) if each and each.momentum_team and settings.descent
+        ]
         self.ranking = Ranking(styles)
         self.latest: list[tuple[Samples, Genomes | None]] = []
         """The jobs that ended in this generation."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,7 +20,6 @@ from discopt.search.situation import Situation
 _SWAPS_WITHOUT_ROWS = 0.2  # With no row to keep, a pair move is seldom worth its cost.
 _FEWEST_SWEEPS = 4
 _ANNEALING_SWEEPS = 100  # With time for fewer under rows, annealing loses to a tabu search.
-_CROSSING_SWEEPS = 200  # Crossing a team costs as much as thirty sweeps; it may add a little to a job.
 _LONE_SCOUTS = 3  # Agents in a scouting job where a team is one agent, so that selection has a choice.
 _THERMAL_WEIGHT = 6.0  # Breaking a row by a typical coefficient first costs this many temperatures.
 _SCOUTING_PATIENCE = 0.05  # Share of the time left after which long jobs begin, whatever the scouts know.
@@ -126,16 +124,5 @@ class Sweeps(TeamOperator):
         samples, crossing = None, self.population.crossing
         for samples in self.population.engine.sweep(job):
             yield samples
-        assert samples is not None
-        feasible = np.flatnonzero(samples.violations == 0)
-        if crossing is None or not len(feasible) or (samples.sweeps or job.sweeps) < _CROSSING_SWEEPS:
-            return
-        feasible = feasible[np.argsort(samples.values[feasible], kind="stable")][:16]
-        child, change = crossing.improve(samples.points[feasible[0]], samples.points[feasible[1:]])
-        if change < 0:
-            yield replace(
-                samples,
-                points=np.vstack([samples.points, child]),
-                values=np.append(samples.values, samples.values[feasible[0]] + change),
-                violations=np.append(samples.violations, 0.0),
-            )
+        if crossing is not None and samples is not None:
+            yield crossing.with_child(samples, samples.sweeps or job.sweeps)
