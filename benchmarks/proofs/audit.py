@@ -24,7 +24,7 @@ from discopt.runtime.stopping import never
 from discopt.search import roster
 from discopt.search.budget import Budget
 from discopt.search.exact.cheap_bounds import Bounds
-from discopt.search.finding import Hints
+from discopt.search.finding import Finding, Hints
 from discopt.search.operator import Operator
 from discopt.search.referee import Referee
 from discopt.search.search import Search
@@ -33,7 +33,7 @@ from discopt.search.tracker import Goal, Tracker
 
 SOLVE, UNAIDED, OPENING = "solve", "solve without enumeration", "presolve and openings"
 _UNAIDED_EVERY = 101  # Such a solve spends its time in searches that claim nothing.
-_TURN_SECONDS = 0.05
+_TURNS, _TURN_SECONDS = 2, 0.05  # A first turn may only look for a point.
 
 
 class Outcome(NamedTuple):
@@ -107,12 +107,18 @@ def _each_prover(lowered: Lowered, truth: Verdicts, seed: int) -> Iterator[Outco
             operator, bound = kind(situation), -math.inf
             if not operator.suits() or operator.bid() is None:
                 continue
-            for finding in operator.run(Budget(_TURN_SECONDS, never, True)):
+            for finding in _turns(operator):
                 search.take(finding)
                 bound = max(bound, finding.bound, tracker.bound)
             yield Outcome(kind.name, tracker.proven, _refuted(bound, truth))
             if not situation.ledger.closed and random.integers(2):
                 known = situation
+
+
+def _turns(operator: Operator) -> Iterator[Finding]:
+    for turn in range(_TURNS):
+        if not turn or (operator.bid() is not None and not operator.situation.ledger.closed):
+            yield from operator.run(Budget(_TURN_SECONDS, never, True))
 
 
 def _start(truth: Verdicts, random: np.random.Generator) -> dict | None:

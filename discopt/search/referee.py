@@ -61,7 +61,7 @@ class Referee:
     def through(self, reduced: Presolved) -> Referee:
         """The same for the points of a presolved program."""
         other = copy(self)
-        other._restore, other.sees_all = reduced.restore, reduced.program.size == len(reduced.domain)
+        other._restore, other.sees_all = reduced.restore, reduced.keeps_all
         return other
 
     def judge(self, point: Bits) -> float | None:

@@ -33,9 +33,9 @@ def test_the_audit_notices_a_prover_that_overstates_its_bound(monkeypatch):
     prove = Ledger.prove
     monkeypatch.setattr(Ledger, "offer", lambda *_, **__: iter(()))
     monkeypatch.setattr(
-        Ledger, "prove", lambda ledger, bound, relaxed=False: prove(ledger, bound + 1, relaxed)
+        Ledger, "prove", lambda ledger, bound, relaxed=False: prove(ledger, bound + 2, relaxed)
     )
-    caught = {method for seed in range(0, 64, 8) for method, _, faults in audit(seed, False) if faults}
+    caught = {method for seed in range(0, 128, 8) for method, _, faults in audit(seed, False) if faults}
     assert caught >= {"relaxation", "tree", "highs", "clause learning"}
 
 

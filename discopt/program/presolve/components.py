@@ -14,8 +14,11 @@ _CROWDED = 24  # A variable in this many rows is seldom in a small part.
 _BATCH = 1 << 18  # Numbers held at once.
 
 
-def solve_small_components(program: Program, work: float) -> Domain | None:
-    """Fix each small part at its optimum; `None` if one has no feasible point. Rows may not be empty."""
+def solve_small_components(program: Program, hidden: Mask, work: float) -> Domain | None:
+    """Fix each small part at its optimum; `None` if one has no feasible point. Rows may not be empty.
+
+    A part with a `hidden` variable stays.
+    """
     domain = np.full(program.size, FREE, dtype=np.int8)
     rows = program.rows
     if program.size < 2 or program.nonzeros > work or not _may_be_alone(program).any():
@@ -28,7 +31,7 @@ def solve_small_components(program: Program, work: float) -> Domain | None:
     entries = np.bincount(part, 1 + np.diff(program.quadratic.indptr))
     entries += np.bincount(row_part, np.diff(rows.indptr), count)
     # Within a row's tolerance only the model as written can say what is feasible.
-    sizes[row_part[program.tolerance > 0]] = _LARGEST + 1
+    sizes[row_part[program.tolerance > 0]] = sizes[part[hidden]] = _LARGEST + 1
     cost = np.cumsum(np.bincount(np.minimum(sizes, _LARGEST + 1), entries, _LARGEST + 2))[: _LARGEST + 1]
     affordable = np.flatnonzero(cost * 2.0 ** np.arange(_LARGEST + 1) <= work)[-1]
     small = sizes <= affordable

@@ -29,20 +29,20 @@ def substitute(program: Program, domain: Domain) -> Program:
     )
 
 
-def fix_dominated(program: Program) -> Domain:
-    """Fix a variable where one value is never worse, for the objective or for any row."""
+def fix_dominated(program: Program, hidden: Mask) -> Domain:
+    """Fix a variable where one value is never worse, for the objective or for any row. The `hidden` stay."""
     rows = program.rows
     sides = binding_sides(program)
     below, above = (np.repeat(side, np.diff(rows.indptr)) for side in sides)
     positive = rows.data > 0
-    may_rise = ~_touched(program, np.where(positive, above, below))
-    may_fall = ~_touched(program, np.where(positive, below, above))
+    may_rise = ~hidden & ~_touched(program, np.where(positive, above, below))
+    may_fall = ~hidden & ~_touched(program, np.where(positive, below, above))
     least, most = activity_range(program.quadratic)
     domain = np.full(program.size, FREE, dtype=np.int8)
     domain[may_rise & (program.linear + most <= 0)] = 1
     domain[may_fall & (program.linear + least >= 0)] = 0
     if (domain == FREE).all() and program.is_linear and may_rise.any():
-        domain[_dearer_than_cover(program, may_rise, sides[0] & ~sides[1])] = 0
+        domain[~hidden & _dearer_than_cover(program, may_rise, sides[0] & ~sides[1])] = 0
     return domain
 
 

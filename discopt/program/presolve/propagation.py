@@ -72,10 +72,14 @@ class Propagator:
         """Entries visited so far."""
         return 0 if self._state is None else int(self._state.counters[_WORK])
 
-    def probe(self, candidates: Indices, work: float) -> None:
-        """Try both values of each candidate; keep what holds either way."""
-        implied = np.full(len(self.domain), -1, dtype=np.int64)
-        self._run(_probe, work, candidates.astype(np.int64), implied)
+    def probe(self, candidates: Indices, work: float) -> Indices:
+        """Try both values of each candidate; keep what holds either way.
+
+        Returns for each variable twice the one that it follows, or itself, plus 1 if it does the opposite.
+        """
+        implied, follows = np.full(len(self.domain), -1, dtype=np.int64), 2 * np.arange(len(self.domain))
+        self._run(_probe, work, candidates.astype(np.int64), implied, follows)
+        return follows
 
     def dive(self, order: Indices, preferred: NDArray[np.generic], work: float) -> bool:
         """Fix all of `order` at `preferred` values, backtracking at dead ends. Ends the propagator's use."""
@@ -165,7 +169,7 @@ def _settle(state: _State) -> bool:
 
 
 @kernel
-def _probe(state: _State, limit: int, candidates: Indices, implied: Indices) -> int:
+def _probe(state: _State, limit: int, candidates: Indices, implied: Indices, follows: Indices) -> int:
     counters, trail, domain = state.counters, state.trail, state.domain
     while counters[_CURSOR] < len(candidates):
         if counters[_WORK] >= limit:
@@ -187,8 +191,11 @@ def _probe(state: _State, limit: int, candidates: Indices, implied: Indices) -> 
             continue
         end = counters[_ASSIGNED]
         for position in range(mark, end):
-            if implied[trail[position]] != 2 * variable + domain[trail[position]]:
-                implied[trail[position]] = -1
+            other, value = trail[position], domain[trail[position]]
+            if zero_holds and other != variable and implied[other] == 2 * variable + 1 - value:
+                follows[other] = 2 * variable + value
+            if implied[other] != 2 * variable + value:
+                implied[other] = -1
         _undo(state, mark)
         if zero_holds:
             # The undone trail is still there, and is rewritten no faster than it is read.

@@ -39,6 +39,8 @@ def drop_redundant_rows(program: Program) -> Program:
 def tighten_coefficients(program: Program) -> Program:
     """Cut a coefficient down to the most by which its one-sided integer row can be broken."""
     rows = program.rows
+    if np.abs(rows.data).max(initial=0) <= 1:
+        return program
     least, most = activity_range(rows)
     under, over = program.lower - least, most - program.upper
     one_sided = ((under > 0) != (over > 0)) & (program.tolerance == 0)

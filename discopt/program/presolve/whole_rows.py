@@ -58,6 +58,8 @@ def is_provable(program: Program) -> bool:
     """Whether it accepts all that the model does, and float64 sums its rows without tolerance exactly."""
     if not program.faithful or program.doubtful is not None:
         return False
+    if np.abs(program.rows.data).sum() < EXACT_INTEGERS:
+        return True
     return not ((magnitudes(program.rows) >= EXACT_INTEGERS) & (program.tolerance == 0)).any()
 
 
