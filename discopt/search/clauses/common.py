@@ -5,54 +5,92 @@ from __future__ import annotations
 import math
 import threading
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
-from discopt.numerics.csr import per_row
-from discopt.program.face import find_face
+from discopt.program.face import Face, find_face
 from discopt.program.program import Bits
-from discopt.runtime.remote import Library
+from discopt.runtime.machine import free_bytes
+from discopt.runtime.remote import START_SECONDS, Library, Runner
 from discopt.search.budget import Budget
 from discopt.search.clauses.cp_sat_job import load_cp_sat
 from discopt.search.clauses.explorer import Explorer
-from discopt.search.clauses.lattice import Lattice
 from discopt.search.clauses.scaling import Scaled
+from discopt.search.clauses.tangles import is_tangled
 from discopt.search.operator import Bid, Operator, Turn
 from discopt.search.situation import Situation
 
-_ENTRY_SECONDS = 0.12  # To be earned before the first turn.
+_ENTRY_SECONDS = 0.15  # To be earned before the first turn, so that easy models end with no process started.
+_LEAST_HORIZON = 3 * START_SECONDS
+_UNTANGLED_WEIGHT = 2.0  # While there is no feasible point. Single moves nearly always find one first.
+_LOADING_TURN, _LOADING_SHARE = 1.0, 0.2  # A turn waits this long for the library, or this share of the run.
 _LOADING_PATIENCE = 60.0
-_TANGLED_SHARE = 0.02
+_DISTRUST = 0.1  # Each failure of the library leaves this share of a bid.
 _MOST_PRODUCTS = 30_000  # Each is a column and some rows; sweeps do far better on a dense objective.
+_NONZERO_BYTES, _MEMORY_SHARE = 60, 0.25  # A lattice at its peak, and how much of what is free it may take.
 
 
 class Common:
     def __init__(self) -> None:
-        self.scaled: Scaled | None = None
-        self.is_tangled = False
-        """Whether its rows tie columns together in ways that single moves seldom get through."""
+        self.is_tangled = self.is_blind = False
+        """A blind lattice has only the rows of the program, so it serves only to find a first point."""
         self.explorer: Explorer | None = None
         """Around the best point."""
         self.followed = math.inf
         """The program's value at the explorer's centre."""
+        self._face: Face | None = None
+        self._scaled: Scaled | None = None
         self._lock, self._is_prepared = threading.Lock(), False
 
     def prepare(self, situation: Situation) -> bool:
         """Whether the program has a lattice."""
         with self._lock:
             if not self._is_prepared:
-                self.scaled, self._is_prepared = _scale(situation), True
-                self.is_tangled = self.scaled is not None and _is_tangled(self.scaled.lattice)
-        return self.scaled is not None
+                self._face, self._is_prepared = self._find_face(situation), True
+        return self._face is not None
+
+    @property
+    def nonzeros(self) -> int:
+        return 0 if self._face is None else self._face.nonzeros
+
+    @property
+    def scaled(self) -> Scaled:
+        with self._lock:
+            assert self._face is not None
+            self._scaled = self._scaled or Scaled(self._face)
+            return self._scaled
+
+    def _find_face(self, situation: Situation) -> Face | None:
+        program = situation.program
+        if not (program.row_count or program.network) or (face := situation.face) is None:
+            return None
+        if not face.rows.nnz or _NONZERO_BYTES * face.nonzeros > _MEMORY_SHARE * free_bytes():
+            return None
+        self.is_tangled = is_tangled(face, bool(program.row_count))
+        if face.quadratic.nnz:
+            worthwhile = self.is_tangled and face.quadratic.nnz <= 2 * _MOST_PRODUCTS
+            linear = find_face(program, linear=True) if worthwhile else None
+            self.is_blind, nothing = linear is None, sparse.csr_array(face.quadratic.shape)
+            face = linear or replace(face, cost=np.zeros(face.size), quadratic=nothing)
+        return face if Scaled.fits(face) else None
+
+
+_COMMONS: WeakKeyDictionary[Situation, Common] = WeakKeyDictionary()
 
 
 class LatticeOperator(Operator):
+    """Each has a process of its own, which is started in its first turn."""
+
     exact = True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
-        self._common: Common = vars(situation).setdefault("_clauses", Common())
-        self._has_begun, self._starting = False, 0.0
+        self._common = _COMMONS.setdefault(situation, Common())
+        self._has_begun = self._is_retired = False
+        self._loading: Runner | None = None
+        self._starting = 0.0
         self._library = Library("CP-SAT (pip install ortools)")
         situation.cleanup.callback(self._library.close)
 
@@ -69,46 +107,47 @@ class LatticeOperator(Operator):
 
     @property
     def _scaled(self) -> Scaled:
-        assert self._common.scaled is not None
         return self._common.scaled
 
-    def _bid(self, tangled: float, otherwise: float) -> Bid | None:
-        """Only a run that goes on for a while pays for a process."""
-        if not self._library.is_usable:
+    def _bid(self, finding: float, improving: float) -> Bid | None:
+        """The weights are for a tangled program, before and after its first feasible point."""
+        common, situation, library = self._common, self.situation, self._library
+        if self._is_retired or not library.is_usable:
             return None
-        return Bid(
-            tangled if self._common.is_tangled else otherwise, 0.0 if self._has_begun else _ENTRY_SECONDS
-        )
+        if situation.ledger.point is None and not len(situation.hints.elite):
+            weight = finding if common.is_tangled else _UNTANGLED_WEIGHT
+        elif common.is_tangled and not common.is_blind:
+            weight = improving
+        else:
+            return None
+        entry = 0.0 if self._has_begun else _ENTRY_SECONDS
+        return Bid(weight * _DISTRUST**library.failures, entry) if weight else None
 
-    def _start_library(self, budget: Budget) -> None:
-        """The turn begins once the library is loaded."""
-        self._has_begun = True
-        if not self._library.is_started:
-            with self._library.guarded():
-                for _ in self._library.call(load_cp_sat, {}).replies(budget.stop, _LOADING_PATIENCE):
-                    pass
-            self._starting = 0.0 if budget.reproducible else budget.spent
+    def _is_ready(self, budget: Budget) -> bool:
+        """Whether the library is loaded; the turn begins then. A slow start is spread over several turns."""
+        library, is_first, self._has_begun = self._library, not self._has_begun, True
+        if library.is_started:
+            return True
+        if budget.horizon < _LEAST_HORIZON:
+            self._is_retired = True
+            return False
+
+        longest = math.inf if budget.reproducible else min(_LOADING_TURN, _LOADING_SHARE * budget.horizon)
+
+        def enough() -> bool:
+            return budget.stop() or budget.spent > longest
+
+        with library.guarded():
+            if self._loading is None or self._loading.closed or not self._loading.busy:
+                self._loading = library.call(load_cp_sat, {})
+            for _ in self._loading.replies(enough, _LOADING_PATIENCE):
+                pass
+        if library.is_started:
+            self._loading = None
+            if is_first and not budget.reproducible:
+                self._starting = budget.spent
             budget.start()
-
-
-def _is_tangled(model: Lattice) -> bool:
-    """Not so a packing or a covering, even over one-hot groups."""
-    rows, (least, most) = model.rows, model.extremes
-    rising, falling = (per_row(np.logical_or, sign * rows.data > 0, rows.indptr) for sign in (1, -1))
-    two_sided = (model.lower > least) & (model.upper < most)
-    crossed = np.bincount(rows[np.flatnonzero(two_sided)].indices, minlength=model.size) > 2
-    capped = np.where(rising, model.upper < most, model.lower > least) & ~two_sided
-    opposed = min(capped.mean(), (~capped & ~two_sided).mean())
-    shares = (rising & falling).mean(), crossed.mean(), (~model.two_valued).mean(), opposed
-    return bool(max(shares) > _TANGLED_SHARE)
-
-
-def _scale(situation: Situation) -> Scaled | None:
-    program = situation.program
-    if program.quadratic.nnz > 2 * _MOST_PRODUCTS or not (program.row_count or program.network):
-        return None
-    face = find_face(program, linear=True) if program.quadratic.nnz else situation.face
-    return Scaled(face) if face is not None and face.rows.nnz and Scaled.fits(face) else None
+        return library.is_started
 
 
 def likely_point(situation: Situation, by_logits: bool) -> Bits | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 _LINEAR, _CLAUSE, _AT_MOST_ONE, _EXACTLY_ONE = range(4)
+_RELAY_SECONDS = 0.06
 
 
 def load_cp_sat(task: dict[str, Any], report: Callable[[Any], None], cancelled: Callable[[], bool]) -> None:
@@ -17,7 +19,10 @@ def load_cp_sat(task: dict[str, Any], report: Callable[[Any], None], cancelled: 
 
 
 def run_cp_sat(task: dict[str, Any], report: Callable[[Any], None], cancelled: Callable[[], bool]) -> None:
-    """The last report has the `status`. Those before it, if the task is `talkative`, a point or a bound."""
+    """The last report has the `status`. Those before it, if the task is `talkative`, a point or a bound.
+
+    With a `stall`, the search ends once it has gone so many seconds of processor time without a point.
+    """
     # `cp_model` itself would import pandas, which takes several times as long.
     from ortools.sat.python import cp_model_helper as sat
 
@@ -27,23 +32,68 @@ def run_cp_sat(task: dict[str, Any], report: Callable[[Any], None], cancelled: C
     if not parameters.parse_text_format(task["parameters"]):
         raise ValueError("CP-SAT refused its parameters")
     solver.set_parameters(parameters)
+    relay = _Relay(report, task["stall"], solver.stop_search)
 
     class Listener(sat.SolutionCallback):
         def OnSolutionCallback(self) -> None:
-            report({"point": np.array(list(self.Response().solution), dtype=np.int64)})
+            relay.hear("point", self.Response())
 
     listener = Listener()
     if task["talkative"]:
         solver.add_solution_callback(listener)
-        solver.add_best_bound_callback(lambda bound: report({"bound": bound}))
-    response = solver.solve(model)
+        solver.add_best_bound_callback(lambda bound: relay.hear("bound", bound))
+    with relay:
+        response = solver.solve(model)
     if response.status.name == "MODEL_INVALID":
         raise ValueError(f"CP-SAT refused the model: {response.solution_info}")
     reply = {"status": response.status.name, "work": response.deterministic_time}
     if reply["status"] in ("OPTIMAL", "FEASIBLE"):
-        reply["point"] = np.array(list(response.solution), dtype=np.int64)
-        reply["bound"] = response.best_objective_bound
+        reply |= {"point": _point(response), "bound": response.best_objective_bound}
     report(reply | {"seconds": time.perf_counter() - began})
+
+
+class _Relay:
+    """Points come in bursts and each is dear to check, so a search on the clock passes on only the latest."""
+
+    def __init__(self, report: Callable[[Any], None], stall: float | None, stop: Callable[[], None]) -> None:
+        self._report, self._stall, self._stop = report, stall, stop
+        self._news: dict[str, Any] = {}
+        self._last_point = time.process_time()  # It stands still while the process is paused.
+        self._ended, self._thread = threading.Event(), threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> None:
+        if self._stall is not None:
+            self._thread.start()
+
+    def __exit__(self, *error: object) -> None:
+        if self._stall is not None:
+            self._ended.set()
+            self._thread.join()
+        self._pass_on()
+
+    def hear(self, kind: str, content: Any) -> None:
+        self._news[kind] = content
+        if kind == "point":
+            self._last_point = time.process_time()
+        if self._stall is None:
+            self._pass_on()
+
+    def _watch(self) -> None:
+        assert self._stall is not None
+        while not self._ended.wait(_RELAY_SECONDS):
+            self._pass_on()
+            if time.process_time() > self._last_point + self._stall:
+                self._stop()
+
+    def _pass_on(self) -> None:
+        if "point" in self._news:
+            self._report({"point": _point(self._news.pop("point"))})
+        if "bound" in self._news:
+            self._report({"bound": self._news.pop("bound")})
+
+
+def _point(response: Any) -> np.ndarray:
+    return np.array(list(response.solution), dtype=np.int64)
 
 
 def _describe(model: Any, task: dict[str, Any]) -> None:

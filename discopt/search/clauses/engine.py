@@ -23,14 +23,15 @@ STYLES = {
     "plain": f"{_BARE} linearization_level:0",
     "cores": f"{_BARE} linearization_level:0 optimize_with_core:true",
     "relaxed": f"{_BARE} {_RELAXED} cut_level:0",
-    "cuts": f"{_BARE} {_RELAXED}",
+    "diving": f"{_BARE} {_RELAXED} cut_level:0 search_branching:LP_SEARCH",
     "presolved": f"{_PRESOLVED} linearization_level:0",
     "presolved cores": f"{_PRESOLVED} linearization_level:0 optimize_with_core:true",
     "presolved cuts": f"{_PRESOLVED} {_RELAXED}",
-    "restarts": f"{_PRESOLVED} linearization_level:0 search_branching:PORTFOLIO_WITH_QUICK_RESTART_SEARCH",
 }
 
 _CALL_SECONDS, _NONZERO_SECONDS = 1.5e-3, 2e-6  # What CP-SAT's own count of its work leaves out.
+WORK_SECONDS = 2.0
+"""About what a unit of that count takes on the clock."""
 
 
 def load_seconds(model: Lattice) -> float:
@@ -46,6 +47,7 @@ def task_of(
     limit: int | None = None,
     work: float | None = None,
     seconds: float | None = None,
+    stall: float | None = None,
     talkative: bool = False,
 ) -> dict[str, Any]:
     """`limit` is the most that a point may cost. `work` is in CP-SAT's deterministic seconds."""
@@ -59,5 +61,6 @@ def task_of(
         "data": model.rows.data,
         "hint": hint,
         "limit": limit,
+        "stall": stall,
         "talkative": talkative,
     } | {part: getattr(model, part) for part in ("cost", "lower", "upper", "low", "high")}

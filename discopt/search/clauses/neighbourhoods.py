@@ -15,7 +15,7 @@ from discopt.search.operator import Bid
 from discopt.search.situation import Situation
 
 _LIVELY = 25  # Steps without a gain after which a second thread no longer pays.
-_TANGLED_WEIGHT, _PLAIN_WEIGHT = 24.0, 2.0
+_REPAIRING_WEIGHT, _IMPROVING_WEIGHT = 16.0, 24.0
 
 
 class Neighbourhoods(LatticeOperator):
@@ -28,14 +28,11 @@ class Neighbourhoods(LatticeOperator):
         self._repair: Repair | None = None
 
     def bid(self) -> Bid | None:
-        return self._bid(
-            _TANGLED_WEIGHT, _PLAIN_WEIGHT if self.situation.ledger.point is not None else self.weight
-        )
+        return self._bid(_REPAIRING_WEIGHT, _IMPROVING_WEIGHT)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         ledger = self.situation.ledger
-        self._start_library(budget)
-        while not (budget.over or ledger.closed) and self._library.is_usable:
+        while not (budget.over or ledger.closed) and self.bid() is not None and self._is_ready(budget):
             if ledger.point is None:
                 self._repair = self._repair or Repair(self._scaled, self.situation)
                 if (closer := self._repair.step(self._library, budget)) is not None:
@@ -87,4 +84,4 @@ class MoreNeighbourhoods(Neighbourhoods):
         explorer = self._common.explorer
         if explorer is None or not explorer.has_gained or explorer.failures >= _LIVELY:
             return None
-        return self._bid(_TANGLED_WEIGHT / 2, _PLAIN_WEIGHT)
+        return self._bid(0.0, _IMPROVING_WEIGHT / 2)

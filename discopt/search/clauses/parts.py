@@ -12,12 +12,13 @@ from discopt.numerics.csr import per_row
 from discopt.runtime.remote import Library
 from discopt.search.budget import Budget
 from discopt.search.clauses.cp_sat_job import run_cp_sat
-from discopt.search.clauses.engine import load_seconds, task_of
+from discopt.search.clauses.engine import WORK_SECONDS, load_seconds, task_of
 from discopt.search.clauses.lattice import Lattice, Whole
 from discopt.search.exact.highs import LIGHT, POLL_SECONDS, least_seconds
 from discopt.search.exact.highs_job import run_highs
 
-_PATIENCE, _PATIENCE_SECONDS = 20, 10.0  # A library has hung after this many times its effort, plus this.
+_PATIENCE, _PATIENCE_SECONDS = 10, 1.0  # A library has hung after this many times its effort, plus this.
+_UNTIMED_PATIENCE = 20  # Times as long where a run must repeat, however busy the machine is.
 _OVERRUN = 2.0  # On the clock, a search may take this many times its effort.
 _WIDE = 20  # HiGHS takes an integer with so many values as real. It is far quicker, and most come out whole.
 _NO_SUBSEARCH = {
@@ -61,10 +62,11 @@ def search_part(
         if hint is None:
             task["parameters"] += " permute_variable_randomly:true"
     point, solved = None, False
+    patience = (_PATIENCE * effort + _PATIENCE_SECONDS) * (_UNTIMED_PATIENCE if budget.reproducible else 1)
     with library.guarded():
-        for reply in library.call(job, task).replies(budget.stop, _PATIENCE * effort + _PATIENCE_SECONDS):
+        for reply in library.call(job, task).replies(budget.stop, patience):
             if "status" in reply:
-                estimate += reply.get("work", 0.0) + POLL_SECONDS * reply.get("polls", 0)
+                estimate += WORK_SECONDS * reply.get("work", 0.0) + POLL_SECONDS * reply.get("polls", 0)
                 solved = reply["status"] in ("OPTIMAL", "kOptimal")
                 point, estimate = reply.get("point"), estimate if budget.reproducible else reply["seconds"]
     budget.charge(estimate)

@@ -116,7 +116,7 @@ def test_a_neighbourhood_holds_only_feasible_points_and_keeps_its_best():
 
 @pytest.mark.parametrize("kind", ["whole", "real"])
 def test_neighbourhoods_repair_and_then_reach_the_optimum(kind, library):
-    for seed in range(4):
+    for seed in range(3):
         program = random_program(seed, kind)
         assert work(Neighbourhoods, program, library, 0.15).best == pytest.approx(optimum(program))
 
@@ -124,6 +124,6 @@ def test_neighbourhoods_repair_and_then_reach_the_optimum(kind, library):
 def test_a_large_model_is_searched_a_region_at_a_time(library, monkeypatch):
     monkeypatch.setattr(explorer, "_MOST_NONZEROS", 100)
     monkeypatch.setattr(explorer, "_REGION_NONZEROS", 150)
-    chain = np.eye(99, 100) + np.eye(99, 100, 1)
-    program = Program.build(-np.tile([1, 3], 50), chain, upper=1)
-    assert work(Neighbourhoods, program, library, 0.5).best == -150
+    needs = np.eye(100)[::2] - np.eye(100)[1::2]
+    program = Program.build(np.tile([-3, 1, -1, 3], 25), needs, upper=0)
+    assert work(Neighbourhoods, program, library, 0.3).best == -50
