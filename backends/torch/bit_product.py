@@ -16,7 +16,7 @@ from discopt.backends.torch.matrix import Matrix
 
 _DENSE_SHARE = 0.07  # For each byte: an entry costs a sparse product as much as fifteen cost this one.
 _LEAST_ENTRIES = 2**14  # For each byte; below it the conversions cost more than they save.
-_ALIGNMENT = 8  # CUDA takes only multiples of this, and more than 16 rows.
+_ALIGNMENT = 32  # On CUDA torch wants multiples of 8 and more than 16 rows, and some cards refuse odd sizes.
 
 
 class BitProduct:
@@ -66,7 +66,7 @@ def _bytes(matrix: sparse.csr_array, device: Device) -> tuple[torch.Tensor | Non
 def _batch(height: int, agents: int, where: torch.device) -> torch.Tensor:
     """Zeros; cuBLAS multiplies bytes only if the second factor is stored by columns."""
     if where.type == "cpu":
-        return torch.zeros((height, agents), dtype=torch.int8)
+        return torch.zeros((height, agents), dtype=torch.int8, device=where)
     return torch.zeros((agents, height), dtype=torch.int8, device=where).T
 
 

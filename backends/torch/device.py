@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -64,13 +64,14 @@ class Device:
 
     @contextmanager
     def computing(self, threads: int, inference: bool = False) -> Iterator[None]:
-        """Our own thread count and grad mode, whatever the caller's. Never held across a job's `yield`."""
+        """Our own threads, grad mode and precision, whatever the caller's. Never held across a `yield`."""
         try:
             with (
                 exclusive(self.where),
                 _THREADS.limited(threads),
                 torch.inference_mode(inference),
                 torch.no_grad(),
+                _unrounded(self.where.type),
             ):
                 yield
         except RuntimeError as error:
@@ -109,6 +110,12 @@ def is_out_of_memory(error: BaseException | None) -> bool:
     if isinstance(error, RuntimeError) and any(words in str(error).lower() for words in _OUT_OF_MEMORY):
         return True
     return error is not None and is_out_of_memory(error.__cause__)
+
+
+def _unrounded(kind: str) -> AbstractContextManager[Any]:
+    """The first jobs run on the caller's thread, where `autocast` may be on."""
+    is_on = torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind)
+    return torch.autocast(kind, enabled=False) if is_on else nullcontext()
 
 
 def _why_missing(where: torch.device) -> str | None:

@@ -1,7 +1,7 @@
 """`MomentumJob` on batched tensors.
 
-An epoch draws no random number, never waits for the device, and keeps all state at fixed addresses, so an
-even number of epochs within a stage is fit to be captured as a CUDA graph.
+`MomentumTeam.advance` draws no random number, never waits for the device, and keeps all state at fixed
+addresses, so an even number of its calls is fit to be captured as a CUDA graph. Nothing captures one yet.
 """
 
 from __future__ import annotations

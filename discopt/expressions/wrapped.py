@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,23 +24,26 @@ class TorchFunction:
 
     @classmethod
     def probe(cls, function: Callable[[Any], Any], shape: Shape) -> TorchFunction:
-        """Find the precision that `function` takes, and check its result's shape."""
+        """Find the device and the precision that `function` takes, and check its result's shape."""
         torch = require("torch", "discopt.function")
         if not callable(function):
             raise ModelError(f"discopt.function takes a callable first, but got {function!r:.60}")
-        weight = next(function.parameters(), None) if isinstance(function, torch.nn.Module) else None
-        device = torch.device("cpu") if weight is None else weight.device
         # A batch whose length is that of no axis shows up a callable that reduces along the wrong one.
         agents = next(count for count in range(2, len(shape) + 3) if count not in shape)
-        batch = torch.full((agents, *shape), 0.5, dtype=torch.float64)
+        batch, errors = torch.full((agents, *shape), 0.5, dtype=torch.float64, device="cpu"), []
         with torch.no_grad(), torch.random.fork_rng(devices=[]):
-            wrapped = cls(function, shape, torch.float64 if weight is None else weight.dtype, device)
-            try:
-                wrapped(batch)
-            except ModelError:
-                wrapped = cls(function, shape, torch.float32, device)
-                wrapped(batch)
-        return wrapped
+            for dtype, device in _homes(torch, function):
+                wrapped = cls(function, shape, dtype, device)
+                try:
+                    wrapped._on_own_device(batch)
+                    return wrapped
+                except ModelError as error:
+                    errors.append(error)
+                except RuntimeError:  # A GPU that is full or busy is not where the function lives.
+                    if not errors:
+                        raise
+        # The last complaint that is not about the device is the nearest to the real fault.
+        raise next((error for error in reversed(errors) if "device" not in str(error)), errors[0])
 
     @property
     def __name__(self) -> str:
@@ -49,9 +52,10 @@ class TorchFunction:
     def __call__(self, batch: Any) -> Any:
         """(agents, *shape) -> (agents,), in the precision and on the device of `batch`."""
         with exclusive(self.device):
-            return _moved(
-                self._checked(_moved(batch, self.device, self.dtype).clone()), batch.device, batch.dtype
-            )
+            return _moved(self._on_own_device(batch), batch.device, batch.dtype)
+
+    def _on_own_device(self, batch: Any) -> Any:
+        return self._checked(_moved(batch, self.device, self.dtype).clone())
 
     def _checked(self, batch: Any) -> Any:
         try:
@@ -85,7 +89,23 @@ class TorchFunction:
     def _computed(self, batch: Array) -> Array:
         torch = require("torch", "discopt.function")
         with torch.no_grad():
-            return self(torch.tensor(batch, dtype=torch.float64)).detach().numpy()
+            return self(torch.tensor(batch, dtype=torch.float64, device="cpu")).detach().numpy()
+
+
+def _homes(torch: Any, function: Callable[[Any], Any]) -> Iterator[tuple[Any, Any]]:
+    """The precisions and devices to try. No GPU is woken for a function that runs on the processor."""
+    own = list(function.parameters()) if isinstance(function, torch.nn.Module) else []
+    if weights := [tensor for tensor in own if tensor.is_floating_point()]:
+        yield from ((dtype, weights[0].device) for dtype in (weights[0].dtype, torch.float32))
+        return
+    yield from ((dtype, torch.device("cpu")) for dtype in (torch.float64, torch.float32))
+    for device in _accelerators(torch):
+        yield from ((dtype, device) for dtype in (torch.float64, torch.float32)[device.type == "mps" :])
+
+
+def _accelerators(torch: Any) -> list[Any]:
+    cards = [torch.device("cuda", index) for index in range(torch.cuda.device_count())]
+    return cards + [torch.device("mps")] * torch.backends.mps.is_available()
 
 
 def _moved(tensor: Any, device: Any, dtype: Any) -> Any:
