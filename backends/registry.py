@@ -126,10 +126,11 @@ def _on_device(device: str, needed: frozenset[str]) -> Backend:
 
 
 def _working_gpu(needed: frozenset[str]) -> Backend | None:
-    """The first installed GPU backend that passes its self-check."""
+    """The first installed GPU backend that passes its self-check, as an addition to `cpu`."""
     if driver.cuda_version() is None:
         return None
-    from discopt.testing import self_check
+    from discopt.backends.guarded import Guarded
+    from discopt.backends.self_check import self_check
 
     for name in ("cupy", "torch"):
         if find_spec(name) is None:
@@ -137,8 +138,8 @@ def _working_gpu(needed: frozenset[str]) -> Backend | None:
         try:
             backend = create(name, "cuda")
             if needed <= backend.capabilities:
-                self_check(backend)
-                return backend
+                self_check(backend, ["paper" if "paper" in needed else "momentum"])
+                return Guarded(backend)
         except Exception as error:
             message = f"not using the GPU through {name}: {error}. Pass backend='cpu' to skip this attempt."
             warnings.warn(message, RuntimeWarning, stacklevel=5)

@@ -24,6 +24,7 @@ class Resources(NamedTuple):
     spilled_bytes: int
     shared_bytes: int
     warnings: list[str]
+    ptx: str
 
 
 def every_operation() -> list[Formula]:
@@ -42,16 +43,15 @@ def compile_for(source: str, architecture: str) -> Resources:
     program = nvrtc.createProgram(source, "kernel.cu", [], [])
     try:
         nvrtc.compileProgram(program, [*OPTIONS, *added, "--ptxas-options=-v"])
-        log = nvrtc.getProgramLog(program)
+        log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program)
     except nvrtc.NVRTCError as error:
         raise RuntimeError(nvrtc.getProgramLog(program)) from error
     finally:
         nvrtc.destroyProgram(program)
     used = (re.findall(rf"(\d+) {what}", log) for what in ("registers", "bytes spill stores", "bytes smem"))
     registers, spilled, shared = (max(map(int, found), default=0) for found in used)
-    return Resources(
-        registers, spilled, shared, [line for line in log.splitlines() if "warning" in line.lower()]
-    )
+    warnings = [line for line in log.splitlines() if "warning" in line.lower()]
+    return Resources(registers, spilled, shared, warnings, ptx.decode())
 
 
 def main() -> None:

@@ -24,6 +24,14 @@ struct Crew {
     PerAgent<double> subtotals;  // [blocks, MOST_TOTALS]
 };
 
+// What one launch runs: see pacing.py.
+struct Epochs {
+    int first;
+    int end;
+    double done;
+    double pace;
+};
+
 INLINE int worker() { return blockIdx.x * blockDim.y + threadIdx.y; }
 INLINE int workers() { return gridDim.x * blockDim.y; }
 INLINE double infinity() { return __longlong_as_double(0x7FF0000000000000LL); }
@@ -83,12 +91,4 @@ INLINE void total(const Crew& crew, double (&values)[N]) {
     }
     total_in_block(values);
     meet(crew);
-}
-
-// Whether any thread that this one has to keep in step with says yes. It meets.
-INLINE bool anyone(const Crew& crew, bool yes) {
-    if (workers() == 1) return yes;
-    double votes[1] = {(double)yes};
-    if (gridDim.x > 1) total(crew, votes);
-    return __syncthreads_or(votes[0] > 0);
 }

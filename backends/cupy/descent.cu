@@ -1,4 +1,4 @@
-// CONGA with a multiplier per row: see DescentJob. A step is an epoch.
+// CONGA with a multiplier per row: see DescentJob.
 //
 // All rows are projected at once. To damp that, a variable's slope counts once for each row that pushes
 // it: for a row whose multiplier is not 0, the others like it; for a row about to join them, all rows.
@@ -32,10 +32,6 @@ struct Descent {
 // A formula's slope is unbounded near a pole, and one such step must not decide a variable for good.
 constexpr float LARGEST_NONLINEAR_LOGIT = 1e4f;
 
-INLINE float draw_noise(const Program& program, const Descent& job, unsigned key, int epoch, int i) {
-    return job.noise.items ? job.noise[(long long)epoch * program.size + i] : logistic(key, i);
-}
-
 INLINE void sample_group(const Program& program, const Point& point, const Descent& job, unsigned key,
                          int epoch, int group) {
     const int *first = job.members.items + job.members.starts[group],
@@ -43,8 +39,8 @@ INLINE void sample_group(const Program& program, const Point& point, const Desce
     float top = -infinity(), highest = top, sum = 0;
     int winner = *first;
     for (const int* i = first; i < last; i++) {
-        float drawn = job.logits[*i] -
-                      job.s[0] * logf(log1pf(expf(-draw_noise(program, job, key, epoch, *i))) + 1e-30f);
+        const float noise = noise_at(job.noise, program.size, key, epoch, *i),
+                    drawn = job.logits[*i] - job.s[0] * logf(log1pf(expf(-noise)) + 1e-30f);
         if (drawn > highest) highest = drawn, winner = *i;
         top = fmaxf(top, job.logits[*i]);
     }
@@ -56,7 +52,7 @@ INLINE void sample(const Program& program, const Point& point, const Descent& jo
     const unsigned key = step_key(job.key[0], epoch);
     SHARE(i, 0, program.size) {
         if (job.group_of[i] >= 0) continue;
-        point.x[i] = job.logits[i] + job.s[0] * draw_noise(program, job, key, epoch, i) > 0;
+        point.x[i] = job.logits[i] + job.s[0] * noise_at(job.noise, program.size, key, epoch, i) > 0;
         job.p[i] = 1 / (1 + expf(-job.logits[i]));
     }
     SHARE(group, 0, job.groups) sample_group(program, point, job, key, epoch, group);
@@ -153,11 +149,11 @@ INLINE void project(const Program& program, const Crew& crew, const Point& point
     propagate(program, crew, point, job.chain, job.adjoints);
 }
 
-KERNEL descent(const Program program, const Crew crew, const Point point, const Descent job, long long first,
-               long long last) {
-    Record record = load_record(point, first == 0);
+KERNEL descent(const Program program, const Crew crew, const Point point, const Descent job,
+               const Epochs epochs) {
+    Record record = load_record(point, epochs.first == 0);
     const bool projecting = program.rows > job.groups;
-    for (int epoch = first; epoch < last; epoch++) {
+    for (int epoch = epochs.first; epoch < epochs.end; epoch++) {
         const double pull = job.rho[0] * job.beta[epoch],
                      growth = epoch ? job.beta[epoch] / job.beta[epoch - 1] : 1.0;
         sample(program, point, job, epoch);

@@ -38,6 +38,7 @@ class Device:
             blocks=RESIDENT_BLOCKS * limits["MultiProcessorCount"],
             block_threads=min(BLOCK_THREADS, limits["MaxThreadsPerBlock"]),
             cooperative=bool(limits.get("CooperativeLaunch")),
+            watchdog=bool(limits.get("KernelExecTimeout", True)),
         )
 
     @contextmanager
@@ -51,11 +52,19 @@ class Device:
         except Exception as error:  # CuPy's driver, runtime and compiler errors share no base class.
             raise BackendError(f"CUDA failed on cuda:{self.index}: {error}. {_WITHOUT_GPU}.") from error
 
-    def free_bytes(self) -> int:
+    def describe(self) -> str:
         with self.current() as device:
-            pool = self.cupy.get_default_memory_pool()
-            free, limit = device.mem_info[0] + pool.free_bytes(), pool.get_limit()
-            return min(free, limit - pool.used_bytes()) if limit else free
+            name = self.cupy.cuda.runtime.getDeviceProperties(self.index)["name"].decode(errors="replace")
+            parts = [
+                name,
+                f"sm_{device.compute_capability}",
+                f"{device.attributes['MultiProcessorCount']} multiprocessors",
+                f"{device.mem_info[1] / 2**30:.1f} GiB",
+                "NVRTC {}.{}".format(*self.cupy.cuda.nvrtc.getVersion()),
+                f"{'a' if self.capacity.watchdog else 'no'} watchdog",
+                f"{'' if self.capacity.cooperative else 'no '}cooperative launch",
+            ]
+        return ", ".join(parts)
 
     def kernel(self, source: str, name: str, cooperative: bool) -> Any:
         with _ONE_COMPILATION, self.current():

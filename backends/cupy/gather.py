@@ -50,11 +50,3 @@ def parted_table(parts: int, part: Indices, row: Indices, source: Indices, weigh
 def starts_of(lengths: np.ndarray) -> Indices:
     """Where each of consecutive runs starts, and where the last ends."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
-
-
-def lists(count: int, owner: Indices, items: Indices) -> Fields:
-    """The `Lists` struct: `items` by their owner, otherwise in the order given."""
-    return {
-        "starts": starts_of(np.bincount(owner, minlength=count)),
-        "items": items[np.argsort(owner, kind="stable")],
-    }

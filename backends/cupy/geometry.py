@@ -17,6 +17,8 @@ class Capacity(NamedTuple):
     blocks: int
     block_threads: int
     cooperative: bool
+    watchdog: bool
+    """Whether a launch that takes seconds is cut off."""
 
     @property
     def threads(self) -> int:
@@ -52,8 +54,9 @@ def arrange(capacity: Capacity, agents: int, useful_workers: int) -> Geometry:
     """Give each agent as many workers as the device has room for, up to what it can keep busy."""
     workers = max(1, min(useful_workers, capacity.threads // agents))
     lanes = min(WARP, 1 << (agents - 1).bit_length())
-    # Narrower tiles keep more workers in one block, whose barrier is far cheaper than a grid's.
-    while lanes > _FEWEST_LANES and lanes * workers > capacity.block_threads:
+    # Narrower tiles waste reads, but may keep a crew in one block, whose barrier is far cheaper.
+    stays_in_block = _FEWEST_LANES * workers <= capacity.block_threads or not capacity.cooperative
+    while stays_in_block and lanes > _FEWEST_LANES and lanes * workers > capacity.block_threads:
         lanes //= 2
     depth = min(workers, capacity.block_threads // lanes)
     room = capacity.blocks // -(-agents // lanes) if capacity.cooperative else 1

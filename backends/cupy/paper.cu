@@ -1,4 +1,4 @@
-// Algorithm 1 of the paper: see PaperJob. A step is an epoch.
+// Algorithm 1 of the paper: see PaperJob.
 
 struct Paper {
     const double* tau;
@@ -26,7 +26,7 @@ INLINE void draw(const Program& program, const Point& point, const Paper& job, i
     const unsigned key = step_key(job.key[0], epoch);
     const float s = job.s[epoch], cold = 1.0 / job.tau[epoch];
     SHARE(i, 0, program.size) {
-        float noise = job.noise.items ? job.noise[(long long)epoch * program.size + i] : logistic(key, i);
+        float noise = noise_at(job.noise, program.size, key, epoch, i);
         float noisy = job.logits[i] + s * noise, tail = expf(-fabsf(noisy) * cold);
         point.x[i] = noisy > 0;
         job.slope[i] = tail * cold / ((1 + tail) * (1 + tail));
@@ -66,10 +66,10 @@ INLINE double push(const Paper& job, double w, const double (&dots)[2]) {
     return gamma > 0 && power > 0 ? gamma * power : 0.0;
 }
 
-KERNEL paper(const Program program, const Crew crew, const Point point, const Paper job, long long first,
-             long long last) {
-    Record record = load_record(point, first == 0);
-    for (int epoch = first; epoch < last; epoch++) {
+KERNEL paper(const Program program, const Crew crew, const Point point, const Paper job,
+             const Epochs epochs) {
+    Record record = load_record(point, epochs.first == 0);
+    for (int epoch = epochs.first; epoch < epochs.end; epoch++) {
         draw(program, point, job, epoch);
         meet(crew);
         if (record.improve(evaluate(program, crew, point, point.x))) keep_point(program, point);

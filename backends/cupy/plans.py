@@ -2,44 +2,92 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from discopt.backends.cupy.gather import lists
-from discopt.backends.cupy.structs import Fields
-from discopt.backends.cupy.tables import Tables
-from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, PaperJob, SweepJob
+from discopt.backends.cupy.formulas import print_formulas
+from discopt.backends.cupy.structs import Fields, for_agents
+from discopt.backends.cupy.tables import Tables, group_fields
+from discopt.backends.cupy.terrain import terrain_fields
+from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, MomentumJob, PaperJob
+from discopt.backends.pacing import REPORT_SECONDS
 from discopt.backends.precision import paper_units
+from discopt.backends.scaled import Scaled, scale
 from discopt.backends.stream import agent_keys
-from discopt.program.program import Floats, Indices
+from discopt.program.program import Floats, Program
 from discopt.program.structure import Structure
 
-_VARIABLES_PER_WORKER = 4  # With fewer, a worker spends longer at barriers than at work.
-# Workers for each move that can be made independently: most moves are refused, and so claim nothing.
-_OVERBOOKING = 32
-_FIELD_BITS = 61  # Leaves a sign bit and room to round in a 64-bit field.
+if TYPE_CHECKING:
+    from discopt.program.formula import Formula
+
+Download = Callable[[str], NDArray[Any]]
 
 
 class Plan(NamedTuple):
     kernel: str
+    model: Mapping[str, Fields | None]
+    """The kernel's first structs, which are the same for every job."""
+    point: Fields
     fields: Fields
     agents: int
-    useful_workers: int
-    steps: Callable[[int], int]
-    """How many the kernel takes, given the workers of each agent."""
-    extras: Callable[[Callable[[str], NDArray[Any]]], dict[str, Any]]
-    """The optional fields of the final `Samples`, given a way to download the struct's arrays."""
+    epochs: int
+    extras: Callable[[Download, int], dict[str, Any]]
+    """The optional fields of the final `Samples`, from the struct's arrays and the epochs taken."""
+    seconds: float | None = None
+    report_seconds: float = 0.0
+
+    def for_agents(self, first: int, count: int) -> Plan:
+        fields = for_agents(self.kernel.title(), self.fields, slice(first, first + count))
+        return self._replace(
+            fields=fields, agents=count, seconds=self.seconds and self.seconds * count / self.agents
+        )
 
 
 class Planner:
-    def __init__(self, tables: Tables, structure: Structure) -> None:
-        self.tables, self.program, self.structure = tables, tables.program, structure
-        self.epoch_workers = max(self.program.size, tables.sums, tables.terms) // _VARIABLES_PER_WORKER
+    def __init__(self, program: Program, structure: Structure) -> None:
+        self.program, self.structure = program, structure
+
+    @cached_property
+    def formulas(self) -> str:
+        layers = () if self.program.network is None else self.program.network.layers
+        return print_formulas([cast("Formula", layer.template) for layer in layers])
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.program)
+
+    def momentum(self, job: MomentumJob) -> Plan:
+        (agents, size), scaled, terrain = job.starts.shape, self._scaled, self._terrain
+        tables = None if self.program.network is None else self.tables
+        settings = np.stack(
+            job.stages._replace(drive=job.stages.drive * scaled.unit), axis=1, dtype=np.float32
+        )
+        fields = {
+            **_randomness(job.seed, agents, job.logistic),
+            **dict.fromkeys(("logits", "previous"), size),
+            **dict.fromkeys(("excess", "weights"), terrain["sides"]),
+            "stages": len(settings),
+            "settings": settings.reshape(-1, agents).T,
+            "shift": job.shift / scaled.unit,
+            "scale": job.scale,
+            "row_weights": scaled.weights(job.row_weights),
+            "starts": job.starts,
+            "packed": terrain["products"]["quads"],
+            "adjoints": tables.sums if tables else 0,
+            "chain": _chain(tables),
+        }
+
+        def extras(get: Download, epochs: int) -> dict[str, Any]:
+            return {"logits": None if job.logistic is None else get("logits"), "sweeps": epochs}
+
+        model = {"Program": tables.fields if tables else None, "Terrain": terrain}
+        point = self._point(tables, tables.slots if tables else terrain["by_side"]["split_slots"][-1])
+        seconds = job.seconds if job.logistic is None else None  # Given noise ends with its epochs.
+        return Plan("momentum", model, point, fields, agents, job.epochs, extras, seconds, REPORT_SECONDS)
 
     def paper(self, job: PaperJob) -> Plan:
         agents, size = job.logits.shape
@@ -55,20 +103,15 @@ class Planner:
             "v_unit": v_unit,
             "w_unit": w_unit,
             "mu": job.mu[:, None],
-            "chain": self.tables.chain(),
+            "chain": _chain(self.tables),
         }
-        epochs = len(job.tau)
+        model, point = {"Program": self.tables.fields}, self._point(self.tables, self.tables.slots)
         return Plan(
-            "paper",
-            fields,
-            agents,
-            self.epoch_workers,
-            lambda _: epochs,
-            lambda get: {"logits": get("logits")},
+            "paper", model, point, fields, agents, len(job.tau), lambda get, _: {"logits": get("logits")}
         )
 
     def descent(self, job: DescentJob) -> Plan:
-        agents, epochs, size, structure = len(job.rho), len(job.beta), self.program.size, self.structure
+        agents, epochs, size = len(job.rho), len(job.beta), self.program.size
         averaged = max(1, int(AVERAGED_SHARE * epochs))
         fields = {
             **{name: getattr(job, name)[:, None] for name in ("rho", "mu", "s")},
@@ -77,115 +120,32 @@ class Planner:
             **_randomness(job.seed, agents, job.noise),
             "beta": job.beta,
             "averaged_from": epochs - averaged,
-            "groups": structure.group_count,
-            "members": {"starts": structure.group_starts, "items": structure.members},
-            "group_of": structure.group_of,
+            **group_fields(self.structure),
             "paths": self._paths,
             "least_curvature": self._least_curvature,
             "damped": 2 * size,
             "adjoints": self.tables.sums,
             "tangents": 2 * self.tables.sums if self.tables.network.layers else 0,
-            "chain": self.tables.chain(),
+            "chain": _chain(self.tables),
         }
 
-        def extras(get: Callable[[str], NDArray[Any]]) -> dict[str, Any]:
+        def extras(get: Download, _: int) -> dict[str, Any]:
             return {"logits": get("logits"), "multipliers": get("multipliers") / averaged}
 
-        return Plan("descent", fields, agents, self.epoch_workers, lambda _: epochs, extras)
+        point = self._point(self.tables, 2 * self.tables.slots)  # It gathers two sums in one pass.
+        return Plan("descent", {"Program": self.tables.fields}, point, fields, agents, epochs, extras)
 
-    def sweep(self, job: SweepJob) -> Plan:
-        program, tables, agents = self.program, self.tables, len(job.starts)
-        moves, conflicts = self._moves(job), self.structure.conflicts
-        sums, terms = (tables.sums, tables.terms) if tables.nested else (0, 0)
-        fields = {
-            **_randomness(job.seed, agents, None),
-            "moves": moves,
-            "land": {
-                "shift": job.shift,
-                "field_unit": self._field_unit,
-                "nested": tables.nested,
-                "fields": program.size if program.quadratic.nnz else 0,
-                "weights": 2 * program.row_count,
-            },
-            "trial": {
-                "marks": sums + terms,
-                "reached_sums": sums,
-                "reached_terms": terms,
-                "sums": sums,
-                "terms": terms,
-            },
-            "sweeps": job.sweeps,
-            "stages": len(job.schedule),
-            "row_weights": job.row_weights,
-            "conflicts": conflicts if job.style == "flip" and conflicts.any() else None,
-            "schedule": job.schedule.reshape(-1, agents).T,
-            "start": job.starts,
-            "claims": 0 if tables.nested else program.size + tables.sums,
-            # Past a sixteenth of the variables, copying them all costs no more than chasing the flips.
-            "journal": 1 << (program.size // 16).bit_length(),
-            "flips": 1,
-            "paused": 5,
-        }
-
-        def steps(workers: int) -> int:
-            return job.sweeps * math.ceil(moves["count"] / workers) + 2
-
-        return Plan("sweep", fields, agents, self.sweep_workers(len(job.free)), steps, lambda _: {})
-
-    def sweep_workers(self, free: int) -> int:
-        """How many moves are worth trying at once, given how many of them can be independent."""
-        if self.tables.nested:
-            return 1
-        independent = max(1, int(self.program.size / self._neighbours))
-        return min(free // _VARIABLES_PER_WORKER, _OVERBOOKING * independent)
-
-    def _moves(self, job: SweepJob) -> Fields:
-        program, group_of, slot_of = self.program, self.structure.group_of, self.structure.slot_of
-        members, singles = job.free[group_of[job.free] >= 0], job.free[group_of[job.free] < 0]
-        members = members[np.argsort(slot_of[members], kind="stable")]
-        slotted = members[slot_of[members] >= 0]
-        in_permutation = np.zeros(program.size, dtype=bool)
-        for square in self.structure.permutations:
-            in_permutation[square] = True
-        variable, row = self._shared_rows(singles if job.swaps else singles[:0])
-        in_turn = job.style == "flip"
-        swaps = job.swaps if in_turn and len(row) + len(slotted) else 0
-        return {
-            "count": round(len(job.free) * (1 + swaps)),
-            "in_order": len(job.free) if in_turn else 0,
-            "free_count": len(job.free),
-            "compound": 1.0 if in_turn else job.swaps / (1 + job.swaps),
-            "free": job.free,
-            "group_of": group_of,
-            "slot_of": slot_of,
-            "in_permutation": in_permutation,
-            "group_members": lists(self.structure.group_count, group_of[members], members),
-            "slot_members": lists(program.row_count, slot_of[slotted], slotted),
-            "row_singles": lists(program.row_count, row, variable),
-            "single_rows": lists(program.size, variable, row),
-            "holder": self.structure.group_count,
-        }
-
-    def _shared_rows(self, singles: Indices) -> tuple[Indices, Indices]:
-        """The entries (variable, row) of these variables, in rows that have at least two of them."""
-        entries = self.program.columns[singles].tocoo()
-        shared = np.bincount(entries.col)[entries.col] > 1
-        return singles[entries.row[shared]], entries.col[shared]
+    def _point(self, tables: Tables | None, partials: int) -> Fields:
+        size, (sums, terms) = self.program.size, (tables.sums, tables.terms) if tables else (0, 0)
+        return {"x": size, "best": size, "sums": sums, "terms": terms, "partials": partials, "record": 2}
 
     @cached_property
-    def _neighbours(self) -> float:
-        """Roughly how many variables a flip cannot be made together with, itself included."""
-        lengths = np.bincount(self.tables.fields["columns"]["index"], minlength=self.tables.sums).astype(
-            float
-        )
-        lengths[self.program.row_count] = 0
-        products = self.program.quadratic.nnz + 2 * len(self.tables.network.pairs.weight)
-        return 1 + (lengths @ (lengths - 1) + products) / max(self.program.size, 1)
+    def _scaled(self) -> Scaled:
+        return scale(self.program, self.structure)
 
     @cached_property
-    def _field_unit(self) -> float:
-        largest = abs(self.program.quadratic).sum(axis=1).max(initial=0.0)
-        return math.ldexp(1.0, math.frexp(largest)[1] - _FIELD_BITS)
+    def _terrain(self) -> Fields:
+        return terrain_fields(self.program, self.structure, self._scaled)
 
     @cached_property
     def _paths(self) -> Floats:
@@ -202,6 +162,10 @@ class Planner:
         columns, largest = self.tables.fields["columns"], np.zeros(self.tables.sums)
         np.maximum.at(largest, columns["index"], np.abs(columns["weight"]))
         return SLOPE_FLOOR * largest**2
+
+
+def _chain(tables: Tables | None) -> Fields:
+    return {"slopes": tables.arguments if tables else 0, "term_adjoints": tables.terms if tables else 0}
 
 
 def _randomness(seed: int, agents: int, noise: NDArray[np.float32] | None) -> Fields:

@@ -34,16 +34,15 @@ struct Program {
     const int* term_arguments;  // [terms + 1]
     const int* argument_sum;    // [arguments], as is the next
     const int* argument_term;
-    Sparse feeds;   // By term, the sums it enters.
-    Gather fed;     // The same by sum, with a part for each layer.
-    Gather read;    // By sum, the arguments that it is, with a part for each layer.
-    Lists readers;  // By sum, the terms that read it.
+    Sparse feeds;  // By term, the sums it enters.
+    Gather fed;    // The same by sum, with a part for each layer.
+    Gather read;   // By sum, the arguments that it is, with a part for each layer.
 };
 
 struct Score {
     double value;
     double violation;
-    double broken;     // Rows. A count, unlike `violation`, cannot drift as changes are added up.
+    double broken;     // Positive if any row is.
     double undefined;  // Terms.
 };
 

@@ -3,34 +3,36 @@
 from __future__ import annotations
 
 import re
-from functools import cache
+from functools import cache, lru_cache
 from importlib.resources import files
 
 from discopt.backends import jobs, stream
 
-KERNELS = ("paper", "descent", "sweep")
+KERNELS = ("paper", "descent", "momentum")
 OPTIONS = ("--std=c++17",)
 
 BLOCK_THREADS = 256
 # Blocks that each multiprocessor must be able to hold; it allows a thread 128 registers.
 RESIDENT_BLOCKS = 2
-MOST_TOTALS = 5
+MOST_TOTALS = 4
 
 _BEFORE_FORMULAS = ("crew.cuh", "stream.cuh", "gather.cuh")
 _AFTER_FORMULAS = {
     "paper": ("program.cuh", "paper.cu"),
     "descent": ("program.cuh", "descent.cu"),
-    "sweep": ("program.cuh", "moves.cuh", "changes.cuh", "sweep.cu"),
+    "momentum": ("program.cuh", "products.cuh", "momentum.cu"),
 }
 
 
+@lru_cache(maxsize=16)
 def kernel_source(kernel: str, formulas: str) -> str:
     """One translation unit. It includes no header, since NVRTC has none."""
     shape = {"BLOCK_THREADS": BLOCK_THREADS, "RESIDENT_BLOCKS": RESIDENT_BLOCKS, "MOST_TOTALS": MOST_TOTALS}
     words = {
         name: f"{getattr(stream, name)}u" for name in ("MIX_A", "MIX_B", "STEP_STRIDE", "VARIABLE_STRIDE")
     }
-    rules = {name: getattr(jobs, name) for name in ("WEIGHT_RANGE", "TEMPERATURE", "PULL", "RISE", "DECAY")}
+    rules = {name: getattr(jobs, name) for name in ("WEIGHT_RANGE", "LEAST_FACTOR")}
+    rules |= {name.upper(): at for at, name in enumerate([*jobs.Stages._fields, "settings"])}
     constants = [f"#define {name} {value}" for name, value in (shape | words | rules).items()]
     return "\n".join(
         [*constants, *map(_read, _BEFORE_FORMULAS), formulas, *map(_read, _AFTER_FORMULAS[kernel])]

@@ -23,3 +23,8 @@ INLINE float logistic(unsigned key, int variable) {
     float u = uniform(key, variable);
     return logf(u / (1.0f - u));
 }
+
+// A job's own noise, [epochs, size], if it has any; else the stream's.
+INLINE float noise_at(const PerAgent<float>& given, int size, unsigned key, int epoch, int variable) {
+    return given.items ? given[(long long)epoch * size + variable] : logistic(key, variable);
+}

@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
-from discopt.backends.cupy.gather import gather_table, lists, parted_table, starts_of
+from discopt.backends.cupy.gather import gather_table, parted_table, starts_of
 from discopt.backends.cupy.structs import Fields
-from discopt.errors import BackendError
 from discopt.program.network import Network, Pairs
 from discopt.program.program import Indices, Program
-
-_MOST_ENTRIES = 2**31 - 2**20  # Indices are 32-bit, and a loop may step a little past its end.
+from discopt.program.structure import Structure
 
 
 class Tables:
     """The fields of the `Program` struct, and the sizes that per-agent arrays take from them."""
 
     def __init__(self, program: Program) -> None:
-        if program.nonzeros + 2 * program.row_count > _MOST_ENTRIES:
-            raise BackendError("backend 'cupy' takes up to 2**31 coefficients; backend='cpu' takes more")
         self.program = program
         self.network = program.network or _no_network(program)
         self.sums = len(self.network.constant)
@@ -36,34 +30,12 @@ class Tables:
             "upper": program.upper,
             "tolerance": program.tolerance,
             "inverse_scale": 1 / program.row_scale,
-            "quadratic": _sparse(program.quadratic),
+            "quadratic": sparse_fields(program.quadratic),
             **self._polynomials(),
             **self._layers(),
         }
         self.terms, self.arguments = len(self.fields["term_layer"]), len(self.fields["argument_sum"])
-
-    @cached_property
-    def nested(self) -> bool:
-        """Whether some formula has several arguments, or feeds anything but the objective."""
-        objective = self.program.row_count
-        layers = self.network.layers
-        return any(each.arguments.shape[1] != 1 or (each.feed.indices != objective).any() for each in layers)
-
-    def point(self) -> Fields:
-        """The `Point` struct. A descent gathers two sums in one pass, so a slot takes two partial sums."""
-        slots = max(self.fields[table]["split_slots"][-1] for table in ("polynomial", "fed", "read"))
-        size, partials = self.program.size, 2 * slots
-        return {
-            "x": size,
-            "sums": self.sums,
-            "terms": self.terms,
-            "partials": partials,
-            "best": size,
-            "record": 2,
-        }
-
-    def chain(self) -> Fields:
-        return {"slopes": self.arguments, "term_adjoints": self.terms}
+        self.slots = max(self.fields[table]["split_slots"][-1] for table in ("polynomial", "fed", "read"))
 
     def _polynomials(self) -> Fields:
         program, pairs = self.program, self.network.pairs
@@ -108,17 +80,21 @@ class Tables:
             "term_arguments": starts_of(arities[term_layer]),
             "argument_sum": argument_sum,
             "argument_term": argument_term,
-            "feeds": _sparse(feeds),
+            "feeds": sparse_fields(feeds),
             "fed": parted_table(len(layers), term_layer[fed.row], fed.col, fed.row, fed.data),
             "read": parted_table(
                 len(layers), term_layer[argument_term], argument_sum, arguments, np.ones(len(arguments))
             ),
-            "readers": lists(self.sums, argument_sum, argument_term),
         }
 
 
-def _sparse(matrix: sparse.csr_array) -> Fields:
+def sparse_fields(matrix: sparse.csr_array) -> Fields:
     return {"starts": matrix.indptr, "index": matrix.indices, "weight": matrix.data}
+
+
+def group_fields(structure: Structure) -> Fields:
+    members = {"starts": structure.group_starts, "items": structure.members}
+    return {"groups": structure.group_count, "members": members, "group_of": structure.group_of}
 
 
 def _nothing() -> Indices:

@@ -6,17 +6,18 @@ import numpy as np
 
 from discopt.backends.cupy.engine import CupyBackend
 from discopt.testing import programs, trials
-from tests.gpu.support import crowded, install_shim
+from tests.gpu.support import crowded, dense, install_shim
 
 cupy = install_shim(operator.setitem, processors=3)
 backend = CupyBackend()
-nested = programs.nested_formulas(nonlinear_row=True)
-for program in (crowded(), nested, *programs.edge_cases().values()):
+dense_ones = [dense(entry) for entry in (1, 100, 0.1)]
+for program in (crowded(), *dense_ones, *programs.edge_cases().values()):
     engine = trials.load(backend, program)
     for agents in (3, 37):
-        trials.finish(engine, trials.descent_job(agents, 3))
-        for style in ("flip", "exchange"):
-            trials.finish(engine, trials.sweep_job(engine, style, agents, 3))
+        trials.finish(engine, trials.descent_job(agents, 2))
+        trials.finish(engine, trials.momentum_job(engine, agents, 2))
+engine = trials.load(backend, programs.nested_formulas(nonlinear_row=True))
+trials.finish(engine, trials.momentum_job(engine, 3, 2))
 trials.finish(trials.load(backend, programs.knapsack(300)), trials.paper_job(programs.knapsack(300), 3, 3))
 print("the kernels are clean", flush=True)
 

@@ -1,4 +1,4 @@
-"""What the GPU tests need of the machine, and programs that exercise every kind of move."""
+"""What the GPU tests need of the machine, and programs that exercise every path of the kernels."""
 
 import os
 import shutil
@@ -44,16 +44,10 @@ def crowded(size=240):
     return replace(Program.build(graph.linear, rows, lower, upper), quadratic=graph.quadratic)
 
 
-def flat_formulas(size=120):
-    """Logarithms of short sums with products, which feed only the objective: moves can be made together."""
-    random, network, count = np.random.default_rng(1), programs.undefined_points().network, size // 2
-    inner = sparse.random_array((count, size), density=5 / size, rng=random).ceil()
-    first = random.integers(size // 2, size=size)
-    pairs = network.pairs._make(
-        (random.integers(count + 1, size=size), first, first + size // 2, random.integers(1, 4, size) * 1.0)
-    )
-    feed = sparse.csc_array(np.vstack([np.full(count, -2.0), np.zeros((count, count))]))
-    layer = network.layers[0]._replace(arguments=1 + np.arange(count)[:, None], feed=feed)
-    linear = sparse.vstack([sparse.csr_array((1, size)), inner], format="csr")
-    network = replace(network, constant=np.zeros(count + 1), linear=linear, pairs=pairs, layers=(layer,))
-    return Program.build(random.integers(0, 4, size), network=network)
+def dense(entry, size=70):
+    """All pairs, each `entry` times a small odd number, with groups and a row."""
+    random = np.random.default_rng(0)
+    products = np.triu(entry * (2 * random.integers(-4, 4, (size, size)) + 1), 1)
+    products[0, -1] = 1
+    rows = np.vstack([np.arange(size) // 5 == np.arange(4)[:, None], random.integers(1, 9, size)])
+    return Program.build(np.zeros(size), rows, [1] * 4 + [0], [1] * 4 + [2 * size], products=products)

@@ -1,37 +1,42 @@
 """The cupy backend's real Python code and CUDA source, run through the shim."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 
 from benchmarks.cuda_report import every_operation
 from discopt import BackendError
-from discopt.backends import DescentJob, Program
-from discopt.backends.cupy import team
+from discopt.backends import DescentJob, Program, pacing
+from discopt.backends.cupy import workload
 from discopt.backends.cupy.engine import CupyBackend
 from discopt.backends.cupy.formulas import print_formulas
 from discopt.backends.cupy.geometry import Capacity, arrange
-from discopt.backends.cupy.source import kernel_source
+from discopt.backends.cupy.products import product_fields
+from discopt.backends.cupy.source import KERNELS, kernel_source
+from discopt.backends.self_check import self_check
 from discopt.backends.stream import agent_keys, logistic
+from discopt.program.structure import find_structure
 from discopt.testing import programs, reference, trials
-from discopt.testing.trials import descent_job, finish, load, paper_job, sweep_job
-from tests.gpu.support import crowded, flat_formulas
+from discopt.testing.trials import descent_job, finish, load, momentum_job, paper_job
+from tests.gpu.support import crowded, dense
 
 A100 = {"processors": 108, "block_threads": 1024}
 
 
 @pytest.fixture
-def teams(monkeypatch):
-    """The teams that have run, for a look at their state on the device."""
-    seen, run = [], team.Team.run
-    monkeypatch.setattr(team.Team, "run", lambda self, source: seen.append(self) or run(self, source))
-    return seen
+def single_epochs(monkeypatch):
+    """Each launch is one epoch."""
+    monkeypatch.setattr(pacing, "_STRETCH_SECONDS", 0.0)
 
 
 def same(one, other):
-    return all(np.array_equal(part, vars(other)[name]) for name, part in vars(one).items())
+    return all(
+        np.array_equal(part, vars(other)[name]) for name, part in vars(one).items() if part is not None
+    )
 
 
 def test_the_device_draws_the_shared_stream(shim):
@@ -40,6 +45,8 @@ def test_the_device_draws_the_shared_stream(shim):
     engine, job = load(CupyBackend(), program), descent_job(5, 6, seed=3)
     noise = np.array([logistic(agent_keys(3, 5), epoch, range(program.size)) for epoch in range(6)])
     assert same(finish(engine, job), finish(engine, replace(job, noise=noise)))
+    job = momentum_job(engine, 5, 6, seed=3)
+    assert same(finish(engine, job), finish(engine, replace(job, logistic=noise)))
 
 
 def test_printed_formulas_agree_with_numpy_even_where_undefined(shim):
@@ -60,52 +67,71 @@ KERNEL apply(int layer, const double* u, const double* v, double* out) {
             np.testing.assert_allclose(out.get(), expected, rtol=1e-12)
 
 
-@pytest.mark.parametrize("style", ["flip", "exchange"])
+def assert_follows_the_rule(program, drive, agents=3):
+    engine = load(CupyBackend(), program)
+    job = replace(momentum_job(engine, agents, 6), logistic=trials.noise(6, agents, program.size))
+    job = replace(job, stages=job.stages._replace(drive=drive * job.stages.drive))
+    found, expected = finish(engine, job), reference.momentum(program, engine.structure, job)
+    assert (np.abs(expected.logits) < 1).mean() > 0.2, "logits at the walls would hide an error"
+    np.testing.assert_allclose(found.logits, expected.logits, atol=1e-4)
+    np.testing.assert_array_equal(found.points, expected.points)
+    np.testing.assert_allclose(found.values, expected.values, rtol=1e-5)
+    np.testing.assert_allclose(found.violations, expected.violations)
+
+
+@pytest.mark.parametrize(("entry", "planes"), [(1, 1), (100, 2), (4681, 0), (10**6, 0), (0.1, 0)])
+def test_dense_products_take_the_fewest_bytes_that_are_exact(shim, entry, planes):
+    """7 * 4681 is the largest number of 16 bits, which two signed bytes do not hold."""
+    shim(processors=4)
+    program = dense(entry)
+    fields = product_fields(program.quadratic, 1.0)
+    assert (fields["quads"], fields["planes"]) == (18, planes)
+    assert_follows_the_rule(program, drive=0.3 / max(entry, 1))
+
+
 @pytest.mark.parametrize(
-    "build", [crowded, flat_formulas, lambda: programs.nested_formulas(nonlinear_row=True)]
+    ("device", "shape"),
+    [({"processors": 4}, ((7, 1), (4, 8))), (A100, ((1, 1), (4, 60)))],
+    ids=["many blocks", "one large block"],
 )
-def test_moves_made_together_add_up_exactly(shim, monkeypatch, teams, build, style):
-    """After every window, the running totals are those of the point itself."""
-    cupy, program = shim(processors=4), build()
-    monkeypatch.setattr(team, "LAUNCH_SECONDS", 1e-9)
-    engine = load(CupyBackend(), program)
-    job = sweep_job(engine, style, agents=3, sweeps=6)
-    running, points = trials.start(engine, job), []
-    for samples in running:
-        x, totals = teams[0].point.download("x"), teams[0].job.download("paused")
-        if samples is not None:
-            np.testing.assert_allclose((samples.values, samples.violations), program.evaluate(samples.points))
-        if len(points) == teams[0].plan.steps(teams[0].geometry.workers) - 1:
-            break  # The last step has turned to the best point.
-        values, activity = program.activities(x)
-        np.testing.assert_array_equal(totals[:, 3] > 0, np.isinf(values))
-        np.testing.assert_allclose(totals[np.isfinite(values), 0], values[np.isfinite(values)])
-        np.testing.assert_allclose(totals[:, 1], program.excess(activity).sum(axis=1), atol=1e-9)
-        np.testing.assert_array_equal(totals[:, 2], (program.excess(activity) > 0).sum(axis=1))
-        assert not program.excess(activity)[:, engine.structure.group_rows].any()
-        for square in engine.structure.permutations if style == "exchange" else ():
-            assert (x[:, square].sum(axis=1) == 1).all()
-        points.append(x)
-    assert (points[0] != points[-1]).any()
-    assert (cupy.launches[0].grid[0] > 1) == (program.size > 12), "large programs should span blocks"
+def test_momentum_follows_the_rule_in_crews_of_any_shape(shim, device, shape):
+    cupy = shim(**device)
+    assert not product_fields(crowded().quadratic, 1.0)["quads"]
+    assert_follows_the_rule(crowded(), drive=0.1)
+    assert (cupy.launches[0].grid, cupy.launches[0].block) == shape
 
 
-def test_sweeps_sample_the_boltzmann_distribution(shim, teams):
-    """Eight copies of a frustrated triangle under six workers, so that neighbours' moves often collide."""
-    shim(processors=50, block_threads=64)
-    triangle = Program.build([-1.0, -0.5, 0.0], products=[[0, 1.5, -1], [0, 0, 1], [0, 0, 0]])
-    states = np.arange(8)[:, None] >> np.arange(3) & 1
-    weights = np.exp(-triangle.evaluate(states).values)
-    program = Program.build(
-        np.tile(triangle.linear, 8), products=np.kron(np.eye(8), triangle.quadratic.toarray()) / 2
-    )
-    engine = load(CupyBackend(), program)
-    job = sweep_job(engine, "exchange", agents=500, sweeps=12)
-    job.schedule[:, 0] = 1.0
-    finish(engine, job)
-    assert teams[0].geometry.workers == 6
-    shares = np.bincount(teams[0].point.download("x").reshape(-1, 3) @ [1, 2, 4], minlength=8) / 4000
-    np.testing.assert_allclose(shares, weights / weights.sum(), atol=0.025)
+@pytest.mark.parametrize("factor", [1e-60, 1e60])
+def test_the_scale_of_a_model_changes_nothing(shim, factor):
+    shim()
+    plain, found = programs.uneven_groups(), []
+    for by in (1.0, 2.0 ** round(np.log2(factor))):
+        scaled = replace(plain, quadratic=by * plain.quadratic, rows=by * plain.rows)
+        engine = load(CupyBackend(), replace(scaled, lower=by * plain.lower, upper=by * plain.upper))
+        job = momentum_job(engine, 3, 20)
+        stages = job.stages._replace(drive=job.stages.drive / by)
+        job = replace(job, stages=stages, shift=by * job.shift, row_weights=by * job.row_weights)
+        found.append(finish(engine, job).points)
+    np.testing.assert_array_equal(*found)
+
+
+def test_a_job_with_seconds_takes_the_epochs_that_fit(shim, monkeypatch):
+    """On a clock by which an epoch takes a millisecond, all stages still pass."""
+    cupy = shim()
+    engine = load(CupyBackend(), programs.knapsack())
+
+    def last_launch():
+        return cupy.launches[-1].last[0][0] if cupy.launches else {"end": 0}
+
+    for module in ("pacing", "cupy.team"):
+        monkeypatch.setattr(f"discopt.backends.{module}.now", lambda: 1e-3 * last_launch()["end"])
+    for planned in (20, 10**6):
+        cupy.launches.clear()
+        samples = finish(engine, replace(momentum_job(engine, 2, planned), seconds=0.2))
+        assert samples.sweeps == pytest.approx(200, abs=3)
+        first, end, done, pace = last_launch()
+        assert done + (end - first) * pace == pytest.approx(1)
+        assert max(each.last[0][0]["end"] - each.last[0][0]["first"] for each in cupy.launches) <= 10
 
 
 def test_damped_multipliers_approach_the_lp_duals(shim):
@@ -125,10 +151,10 @@ def test_damped_multipliers_approach_the_lp_duals(shim):
 def test_results_do_not_depend_on_where_launches_end(shim, monkeypatch):
     cupy = shim(processors=2)
     engine = load(CupyBackend(), crowded())
-    for job in (descent_job(3, 40), sweep_job(engine, "flip", 3, 20)):
+    for job in (descent_job(3, 40), momentum_job(engine, 3, 40)):
         runs = []
         for seconds in (1e-9, 1e9):
-            monkeypatch.setattr(team, "LAUNCH_SECONDS", seconds)
+            monkeypatch.setattr(pacing, "_STRETCH_SECONDS", seconds)
             cupy.launches.clear()
             runs.append((finish(engine, job), len(cupy.launches)))
         (stepwise, many), (at_once, few) = runs
@@ -136,12 +162,81 @@ def test_results_do_not_depend_on_where_launches_end(shim, monkeypatch):
         assert few <= 4 and many >= 40
 
 
-def test_nothing_is_uploaded_between_launches(shim, monkeypatch):
+def test_between_launches_nothing_goes_up_and_only_news_comes_down(shim, single_epochs, monkeypatch):
     cupy, program = shim(), programs.knapsack()
-    monkeypatch.setattr(team, "LAUNCH_SECONDS", 1e-9)
+    monkeypatch.setattr("discopt.backends.cupy.plans.REPORT_SECONDS", np.inf)
     engine = load(CupyBackend(), program)
-    for job in (descent_job(3, 9), paper_job(program, 3, 9), sweep_job(engine, "flip", 3, 9)):
+    assert (
+        len({(cupy.uploads, cupy.downloads) for _ in islice(engine.momentum(momentum_job(engine, 3, 9)), 9)})
+        == 1
+    )
+    for job in (descent_job(3, 9), paper_job(program, 3, 9)):
         assert len({cupy.uploads for _ in trials.start(engine, job)}) == 1
+
+
+def test_jobs_at_once_have_their_own_streams_and_later_ones_use_them_again(shim, single_epochs):
+    cupy = shim()
+    engine = load(CupyBackend(), programs.knapsack())
+    for _ in range(2):
+        for _ in zip(engine.descend(descent_job(2, 3)), engine.descend(descent_job(2, 3)), strict=True):
+            assert cupy.stream is cupy.default_stream
+    streams = [launch.stream for launch in cupy.launches]
+    assert streams[0] is not streams[1]
+    assert len(set(streams)) == 2
+    assert cupy.default_stream not in streams
+
+
+def test_memory_goes_back_with_the_last_engine_and_job(shim, single_epochs):
+    cupy = shim()
+    engine, smaller = load(CupyBackend(), crowded()), programs.knapsack()
+    core = engine.load_beside(smaller, find_structure(smaller))
+    finish(engine, descent_job(2, 2))
+    abandoned = core.momentum(momentum_job(core, 2, 9))
+    next(abandoned)
+    del engine, core
+    assert cupy.held > cupy.used > 0
+    del abandoned
+    assert cupy.held == 0
+
+
+def test_the_users_limit_on_memory_holds(shim):
+    cupy = shim()
+    cupy.get_default_memory_pool().set_limit(size=400_000)
+    engine = load(CupyBackend(), programs.knapsack(1000))
+    assert engine.momentum_team < 16
+    finish(engine, descent_job(40, 1))
+    assert 0 < cupy.held <= 400_000
+
+
+def test_a_team_too_slow_for_one_launch_runs_in_turns(shim, monkeypatch):
+    cupy = shim(watchdog=True)
+    engine = load(CupyBackend(), crowded())
+    job = momentum_job(engine, 40, 2)
+    together = finish(engine, job)
+    monkeypatch.setattr(workload, "MOST_ENTRIES_IN_TURN", 500)
+    cupy.launches.clear()
+    np.testing.assert_array_equal(finish(engine, job).points, together.points)
+    assert {launch.grid[1] * launch.block[0] for launch in cupy.launches} == {8}
+
+
+def test_a_model_whose_epoch_could_outlast_a_watchdog_is_refused_only_under_one(shim):
+    rows = sparse.csr_array(np.tile([1.0, 2.0], (workload.MOST_ENTRIES_IN_TURN, 1)))
+    hub = Program.build([1.0, 1.0], rows, upper=2)
+    shim()
+    assert load(CupyBackend(), hub).momentum_team > 1
+    shim(watchdog=True)
+    with pytest.raises(BackendError, match="could outlast the watchdog"):
+        load(CupyBackend(), hub)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_self_check_runs_a_kernel_in_one_block_and_in_several(shim, kernel):
+    cupy = shim(processors=2, block_threads=256)
+    self_check(CupyBackend(), [kernel])
+    assert {(launch.name, launch.grid[0] > 1) for launch in cupy.launches} == {
+        (kernel, False),
+        (kernel, True),
+    }
 
 
 def test_real_block_sizes_give_the_same_descent(shim):
@@ -149,40 +244,34 @@ def test_real_block_sizes_give_the_same_descent(shim):
     for device in ({}, {"processors": 4, "block_threads": 1024}):
         cupy = shim(**device)
         found.append(finish(load(CupyBackend(), crowded(600)), job).logits)
-    assert (cupy.launches[0].grid, cupy.launches[0].block) == ((4, 2), (8, 32))
+    assert (cupy.launches[0].grid, cupy.launches[0].block) == ((8, 1), (16, 16))
     np.testing.assert_allclose(*found, atol=1e-4)
 
 
-@pytest.mark.parametrize("size", [60, 1000, 200_000])
+@pytest.mark.parametrize("size", [500, 3000, 50_000])
 def test_teams_fill_a_large_device(shim, size):
     shim(**A100, memory=2**35)
     backend = CupyBackend()
     capacity = backend._device.capacity
     for program in (programs.knapsack(size), programs.sparse_graph(size)):
         engine = load(backend, program)
-        planner = engine._planner
-        for agents, workers in (
-            (engine.team, planner.epoch_workers),
-            (engine.team_for("flip"), planner.sweep_workers(size)),
-        ):
-            geometry = arrange(capacity, agents, workers)
-            in_memory = 2 * agents * engine._agent_bytes > 2**34
-            assert agents * geometry.workers > 0.45 * capacity.threads or in_memory
-            assert geometry.lanes >= 8
-            assert geometry.blocks == 1 or geometry.blocks * geometry.tiles <= capacity.blocks
+        geometry = arrange(capacity, engine.momentum_team, engine._work.useful_workers)
+        assert engine.momentum_team * geometry.workers > 0.45 * capacity.threads
+        assert geometry.lanes >= 16
+        assert geometry.blocks * geometry.tiles <= capacity.blocks
 
 
 def test_without_cooperative_launch_a_crew_is_one_block():
-    assert arrange(Capacity(200, 256, cooperative=False), 16, 10**6).blocks == 1
+    assert arrange(Capacity(200, 256, cooperative=False, watchdog=False), 16, 10**6).blocks == 1
 
 
 def test_a_tiny_model_takes_little_memory(shim):
     cupy = shim(**A100)
     engine = load(CupyBackend(), programs.knapsack())
-    run = engine.descend(descent_job(engine.team, 2))
+    run = engine.momentum(momentum_job(engine, engine.momentum_team, 2))
     next(run)
-    assert engine.team >= 1024
-    assert cupy.used < 2**22
+    assert engine.momentum_team >= 256
+    assert cupy.used < 2**20
 
 
 def test_the_team_is_sized_from_free_memory(shim):
@@ -199,7 +288,7 @@ def test_out_of_memory_runs_the_agents_in_turns_and_shrinks_the_team(shim):
     roomy = finish(engine, job)
     cupy.memory = cupy.used + 150_000
     tight = finish(engine, job)
-    assert engine.team == engine.team_for("flip") == 4
+    assert engine.team == engine.momentum_team == 4
     np.testing.assert_array_equal(tight.points, roomy.points)
     np.testing.assert_allclose(tight.logits, roomy.logits, atol=1e-4)
 
@@ -220,26 +309,6 @@ def test_a_cuda_error_becomes_a_backend_error(shim):
 def test_feasibility_is_exact_for_large_integers(shim):
     shim()
     engine = load(CupyBackend(), Program.build([-5.0, -1.0], [[10**10, 1]], upper=10**10))
-    for job in (descent_job(8, 20), sweep_job(engine, "flip", 8, 20)):
+    for job in (descent_job(8, 20), momentum_job(engine, 8, 20)):
         samples = finish(engine, job)
         assert samples.values[samples.violations == 0].min() == -5
-
-
-def test_a_sweep_with_nothing_free_returns_its_starts(shim):
-    shim()
-    engine = load(CupyBackend(), crowded())
-    job = replace(sweep_job(engine, "flip", 3, 5), free=np.arange(0))
-    np.testing.assert_array_equal(finish(engine, job).points, job.starts)
-
-
-def test_flips_find_a_largest_independent_set(shim):
-    """Only conflicts, whose weights start too low and have to rise together."""
-    shim()
-    edges = np.argwhere(np.triu(np.random.default_rng(0).random((16, 16)) < 0.6, 1))
-    program = Program.build(-np.ones(16), np.eye(16)[edges].sum(axis=1), upper=1)
-    engine = load(CupyBackend(), program)
-    job = replace(sweep_job(engine, "flip", 4, 100), row_weights=np.full(len(edges), 0.05))
-    job.schedule[:, 0] = 0.15
-    samples = finish(engine, job)
-    assert not samples.violations.any()
-    assert samples.values.min() == reference.optimum(program)

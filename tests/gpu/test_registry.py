@@ -69,14 +69,17 @@ def test_auto_takes_a_working_gpu_for_a_large_model_only(shim, cuda):
     assert resolve("auto", "cuda", SMALL, False).device == "cuda:0"
 
 
-def test_auto_falls_back_with_a_warning_if_the_gpu_computes_wrongly(shim, cuda):
-    shim(
-        edit=lambda source: source.replace(
-            "entry < last; entry += stride", "entry < last - 1; entry += stride"
-        )
-    )
-    cuda(12)
-    with pytest.warns(RuntimeWarning, match="not using the GPU through cupy: self-check"):
+@pytest.mark.parametrize(
+    ("right", "wrong", "finding"),
+    [
+        ("crew.subtotals[block * N + k]", "crew.subtotals[k]", "2048 variables misreports"),
+        ("plane ? 256 *", "plane ? 128 *", "a dense product is wrong"),
+    ],
+    ids=["only across blocks", "only in the high bytes"],
+)
+def test_auto_falls_back_with_a_warning_if_the_gpu_computes_wrongly(shim, cuda, right, wrong, finding):
+    shim(block_threads=256, edit=lambda source: source.replace(right, wrong)), cuda(12)
+    with pytest.warns(RuntimeWarning, match=f"not using the GPU through cupy: self-check.*{finding}"):
         assert resolve("auto", None, LARGE, False).name == "cpu"
 
 

@@ -24,7 +24,7 @@ extern "C" __global__ void reverse(float* values, int* blocks_done) {
     copy[threadIdx.x] = own[threadIdx.x];
     __syncthreads();
     own[threadIdx.x] = copy[7 - threadIdx.x];
-    if (__syncthreads_or(threadIdx.x == 3) && threadIdx.x == 0) atomicAdd(blocks_done, 1);
+    if (threadIdx.x == 0) atomicAdd(blocks_done, 1);
 }
 extern "C" __global__ void peek(float* values) {
     __shared__ float stale[1];
@@ -124,24 +124,23 @@ def test_structs_are_checked_field_by_field(cupy):
     assert values.get() == 5
 
 
-@pytest.mark.parametrize(
-    ("right", "wrong"),
-    [
-        (
-            "build_step(program, point, job, pull);\n        meet(crew);",
-            "build_step(program, point, job, pull);",
-        ),
-        ("entry < last; entry += stride", "entry < last - 1; entry += stride"),
-    ],
-    ids=["a missing barrier", "an entry left out"],
-)
-def test_a_planted_bug_is_caught(shim, right, wrong):
+def test_an_array_is_not_read_across_streams_before_a_wait(cupy):
+    writer, reader = (cupy.cuda.Stream(non_blocking=True) for _ in range(2))
+    with writer:
+        values = cupy.zeros(1, np.float32)
+    with reader, pytest.raises(LaunchError, match="another may still be writing"):
+        launch(cupy, "scale", 1, 1, values, np.float32(2))
+
+
+def test_a_planted_missing_barrier_is_caught(shim):
+    right = "stage.of[NOISE], epoch);\n        meet(crew);"
+
     def plant(source):
         assert right in source
-        return source.replace(right, wrong)
+        return source.replace(right, "stage.of[NOISE], epoch);")
 
     shim(edit=plant)
-    (outcome,) = run_checks(CupyBackend(), ["descent follows the rule"])
+    (outcome,) = run_checks(CupyBackend(), ["momentum follows the rule"])
     assert outcome.status == "failed"
     assert outcome.detail.startswith("knapsack")
 

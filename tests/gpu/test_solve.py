@@ -1,5 +1,6 @@
 """Whole solves on the cupy backend, with nothing but its kernels to find the answer."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -7,8 +8,9 @@ import pytest
 from scipy.optimize import LinearConstraint, linear_sum_assignment, milp
 
 import discopt
-from discopt import Binary, Conga, Model, Permutation
-from discopt.backends.cupy.engine import CupyEngine
+from discopt import BackendError, Binary, Conga, Model, Permutation
+from discopt.backends import driver, registry
+from discopt.backends.guarded import Guarded
 
 POINTS = np.array(list(itertools.product([0, 1], repeat=16)))
 
@@ -41,25 +43,77 @@ def nonlinear():
 
 
 @pytest.fixture
-def device(shim, monkeypatch):
-    """The style of sweep that runs on the host is withheld."""
-    team_for = CupyEngine.team_for
-    monkeypatch.setattr(
-        CupyEngine, "team_for", lambda self, style: style != "focus" and team_for(self, style)
-    )
+def device(shim):
     return shim()
 
 
 @pytest.mark.parametrize("build", [knapsack, max_cut, assignment, nonlinear])
 def test_reaches_the_optimum(device, build):
     model, best = build()
-    method = Conga(exact=False, presolve=False, evolution=False, generations=40)
+    method = Conga(exact=False, sweeps=False, presolve=False, generations=40)
     result = model.solve(
         backend="cupy", method=method, target=best + 1e-9 * (-1 if model.sense == "maximize" else 1), seed=0
     )
     assert result.objective == pytest.approx(best, rel=1e-12)
     assert result.backend == "cupy"
     assert device.launches
+    assert "cupy on cuda:0" in {effort.place for effort in result.effort}
+
+
+def test_a_solve_gives_all_its_memory_back_without_a_collection(device):
+    gc.disable()
+    try:
+        knapsack()[0].solve(backend="cupy", method=Conga(exact=False, sweeps=False, generations=2), seed=0)
+    finally:
+        gc.enable()
+    assert {launch.name for launch in device.launches} == {"descent", "momentum"}
+    assert device.held == 0
+
+
+@pytest.fixture
+def auto(device, monkeypatch):
+    """The shim is chosen for any model, and the call breaks it at the given launch of the solve."""
+    monkeypatch.setattr(driver, "cuda_version", lambda: 12)
+    monkeypatch.setattr(registry, "GPU_NONZEROS", 0)
+    monkeypatch.setattr(registry, "find_spec", {"cupy": True}.get)
+
+    def breaking(launch, **state):
+        class Launches(list):
+            def append(self, item):
+                super().append(item)
+                if len(self) == launch:
+                    vars(device).update(state)
+
+        def after_the_check(backend):
+            device.launches = Launches()
+            vars(device).update({} if launch else state)
+            return Guarded(backend)
+
+        monkeypatch.setattr("discopt.backends.guarded.Guarded", after_the_check)
+
+    return breaking
+
+
+@pytest.mark.parametrize("launch", [0, 1], ids=["at once", "in a job"])
+@pytest.mark.parametrize(
+    "state", [{"fault": "cudaErrorIllegalAddress"}, {"memory": 0}], ids=["fails", "fills"]
+)
+def test_auto_warns_once_and_goes_on_when_the_gpu_breaks(auto, device, launch, state):
+    auto(launch, **state)
+    model, best = max_cut()
+    with pytest.warns(RuntimeWarning, match="going on with backend 'cpu'") as warned:
+        result = model.solve(method=Conga(exact=False, presolve=False, generations=8), seed=0)
+    assert len(warned) == 1
+    assert result.objective == best
+    assert result.stop_reason == "generations"
+    assert bool(device.launches) == bool(launch)
+
+
+def test_a_named_gpu_that_fails_raises(device):
+    backend = registry.create("cupy")
+    device.fault = "cudaErrorLaunchTimeout"
+    with pytest.raises(BackendError, match="CUDA failed on cuda:0: cudaErrorLaunchTimeout"):
+        max_cut()[0].solve(backend=backend, method=Conga(exact=False, presolve=False, generations=1))
 
 
 def test_the_papers_method(device):

@@ -16,10 +16,16 @@
 struct dim3 {
     unsigned x, y, z;
 };
+struct alignas(16) int4 {
+    int x, y, z, w;
+};
+struct alignas(16) float4 {
+    float x, y, z, w;
+};
 extern dim3 threadIdx, blockIdx, blockDim, gridDim;
 
 namespace shim {
-int barrier(int line, int vote);
+void barrier(int line);
 void pause();
 void* shared(const void* variable, size_t bytes);
 
@@ -59,8 +65,7 @@ void call(void (*kernel)(P...), void** arguments) {
 }
 }  // namespace shim
 
-#define __syncthreads() (void)shim::barrier(__LINE__, 0)
-#define __syncthreads_or(vote) shim::barrier(__LINE__, vote)
+#define __syncthreads() shim::barrier(__LINE__)
 inline void __threadfence() {}  // One host thread runs every fiber, so memory is always coherent.
 inline void __nanosleep(unsigned) { shim::pause(); }
 
@@ -72,15 +77,11 @@ T atomicAdd(T* address, T value) {
     return old;
 }
 
-template <class T>
-T atomicMax(T* address, T value) {
-    T old = *address;
-    *address = old > value ? old : value;
-    return old;
-}
-
 inline int min(int a, int b) { return a < b ? a : b; }
-inline unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
+inline int __dp4a(int a, int b, int sum) {
+    for (int k = 0; k < 4; k++) sum += ((signed char*)&a)[k] * ((signed char*)&b)[k];
+    return sum;
+}
 inline double __longlong_as_double(long long bits) {
     double value;
     __builtin_memcpy(&value, &bits, sizeof value);

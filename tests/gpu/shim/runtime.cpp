@@ -24,12 +24,11 @@ struct Fiber {
     void* jump[5];
     dim3 index;
     State state;
-    int line, vote;
+    int line;
 };
 struct Block {
     dim3 index;
     size_t first;
-    int vote;
     bool done;
     std::map<const void*, std::vector<unsigned char>> shared;
 };
@@ -88,11 +87,9 @@ const char* take_turn(size_t threads, bool& progressed) {
     block->done = done == threads;
     if (block->done) return nullptr;
     if (done) return "some threads of a block left while others wait at a barrier";
-    block->vote = 0;
     for (size_t k = 0; k < threads; k++) {
         Fiber& waiter = fibers[block->first + k];
         if (waiter.line != fiber->line) return "threads of a block wait at different barriers";
-        block->vote |= waiter.vote != 0;
         waiter.state = READY;
     }
     return nullptr;
@@ -123,10 +120,9 @@ const char* run_together(size_t first, size_t count) {
 }
 }  // namespace
 
-int shim::barrier(int line, int vote) {
-    fiber->state = AT_BARRIER, fiber->line = line, fiber->vote = vote;
+void shim::barrier(int line) {
+    fiber->state = AT_BARRIER, fiber->line = line;
     transfer(fiber->jump, scheduler);
-    return block->vote;
 }
 
 void shim::pause() { transfer(fiber->jump, scheduler); }
