@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterable
 from dataclasses import asdict
 from typing import Any
 
@@ -22,10 +23,11 @@ def run(options: Namespace) -> int:
         asdict(row) | (_check(row, quiet=options.json) if options.check and row.usable else {})
         for row in found
     ]
+    timed = _time([row for row in found if row.usable], quiet=options.json) if options.time else {}
     if options.json:
-        say_json({"backends": reports})
+        say_json({"backends": reports, **timed})
     failed = any(check["status"] == "failed" for report in reports for check in report.get("checks", ()))
-    return NO_ANSWER if failed else ANSWER
+    return NO_ANSWER if failed or any(timing["error"] for timing in timed.get("timings", ())) else ANSWER
 
 
 def _show(found: list[Availability]) -> None:
@@ -41,6 +43,29 @@ def _detail(row: Availability) -> str:
         return "runs " + ", ".join(("linear", "quadratic", *row.capabilities))
     reason = " ".join(row.reason.split())
     return reason if row.install is None or row.install in reason else f"{reason} Run: {row.install}"
+
+
+def _time(usable: list[Availability], quiet: bool) -> dict[str, Any]:
+    """As Markdown, a line at a time, so that a crash leaves what came before it."""
+    from discopt.cli import speed
+    from discopt.cli.versions import versions
+
+    def tell(line: str) -> None:
+        if not quiet:
+            say(line)
+
+    def row(cells: Iterable[str]) -> None:
+        tell(f"| {' | '.join(cells)} |")
+
+    machine, timings = versions(usable), []
+    tell("\n" + "".join(f"- {name}: {version}\n" for name, version in machine.items()))
+    row(speed.HEADER)
+    row(["---"] * len(speed.HEADER))
+    for timing in speed.timings(usable):
+        timings.append(asdict(timing))
+        row(timing.cells())
+    tell(f"\n{speed.LEGEND}")
+    return {"versions": machine, "timings": timings}
 
 
 def _check(row: Availability, quiet: bool) -> dict[str, Any]:
