@@ -20,6 +20,7 @@ _log = logging.getLogger("discopt.clauses")
 
 _STYLES = ("plain", "cores", "relaxed", "highs")
 _FIRST_SHARE, _FIRST_MOST = 0.15, 300  # Of the columns that may be held, those that are free at first.
+_ORDERED = 3  # Times the share that stays free: implications fix many of the nearest columns.
 _EFFORT = 0.03  # Seconds for a neighbourhood: many small ones beat a few large ones.
 _STALE = 30  # This many failures in a row add as much again.
 _CARVING_SECONDS, _NONZERO_SECONDS = 1e-3, 2e-8
@@ -56,11 +57,12 @@ class Explorer:
         menus = [*shapes.orders, *guides], shapes.holds, _STYLES
         arms = shape, hold, style = [b.choose(m, random) for b, m in zip(self._bandits, menus, strict=True)]
         held = shapes.held(hold, local)
-        order = (
-            shapes.towards(local, guides[shape]()[columns]) if shape in guides else shapes.order(shape, local)
-        )
         keys, count = (hold, (hold, shape), (hold, style)), np.count_nonzero(held)
         keep = min(_FIRST_SHARE * count, _FIRST_MOST) * self._sizes.factor(*keys)
+        if shape in guides:
+            order = shapes.towards(local, guides[shape]()[columns])
+        else:
+            order = shapes.order(shape, local, _ORDERED * (keep + 1) / max(count, 1))
         overhead = _CARVING_SECONDS + _NONZERO_SECONDS * model.nonzeros
         effort = max(_EFFORT, 3 * overhead) * (1 + self.failures / _STALE)
         part = carve(

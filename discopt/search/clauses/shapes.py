@@ -28,8 +28,10 @@ class Shapes:
         if self._decisive.any():
             self.holds.append("choices")
 
-    def order(self, name: str, centre: Whole) -> Whole:
-        """The columns, from the nearest to the farthest."""
+    def order(self, name: str, centre: Whole, share: float = 1.0) -> Whole:
+        """The columns, from the nearest to the farthest. Beyond this `share` they may come at random."""
+        if name in ("rows", "moves"):
+            return self._walk(centre, name == "moves", share)
         return getattr(self, f"_{name}")(centre)
 
     def held(self, name: str, centre: Whole) -> Mask:
@@ -53,20 +55,21 @@ class Shapes:
     def towards(self, centre: Whole, other: Whole) -> Whole:
         """First where another point differs, and then around that."""
         differing = np.flatnonzero((centre != other) & ~self.model.derived)
-        near = self._rows(centre)
+        near = self._walk(centre, False, 1.0)
         if not len(differing):
             return near
         return walk(
             self.model, centre, near[np.isin(near, differing)], self._random, 2, True, self.model.size
         )
 
-    def _rows(self, centre: Whole) -> Whole:
-        fan = int(self._random.choice([2, 8, ALL]))
-        return walk(self.model, centre, self.seeds(centre, 1), self._random, fan, False, self.model.size)
-
-    def _moves(self, centre: Whole) -> Whole:
-        fan, count = int(self._random.choice([1, 3, 20])), int(self._random.choice([1, 1, 3]))
-        return walk(self.model, centre, self.seeds(centre, count), self._random, fan, True, self.model.size)
+    def _walk(self, centre: Whole, blocking: bool, share: float) -> Whole:
+        model, random = self.model, self._random
+        fan = int(random.choice([1, 3, 20] if blocking else [2, 8, ALL]))
+        seeds = self.seeds(centre, int(random.choice([1, 1, 3])) if blocking else 1)
+        near = walk(model, centre, seeds, random, fan, blocking, int(min(share, 1) * model.size))
+        far = np.ones(model.size, dtype=bool)
+        far[near] = False
+        return np.append(near, random.permutation(np.flatnonzero(far)))
 
     def _groups(self, centre: Whole) -> Whole:
         """Whole rows that were written near one another, and so tend to be of one family."""

@@ -11,6 +11,7 @@ from discopt.runtime.jit import kernel
 from discopt.search.clauses.lattice import Arrays, Lattice, Whole
 
 ALL = 2**31
+_SHORT = 3  # Rows up to this length are read in order, which spares a division.
 _STRIDE = 2_147_483_647  # A prime, so that it visits every place of a shorter row, in a scattered order.
 
 
@@ -69,7 +70,9 @@ def _spread(model: Arrays, state: _Walk, count: int, length: int, fan: int, bloc
             side, start = 2 * row + (blocking and change < 0), rows.starts[row]
             width, taken = rows.starts[row + 1] - start, 0
             while taken < fan and state.read[side] < width:
-                entry = start + (salt + row * 104729 + state.read[side] * _STRIDE) % width
+                entry = start + state.read[side]
+                if width > _SHORT:
+                    entry = start + (salt + row * 104729 + state.read[side] * _STRIDE) % width
                 state.read[side] += 1
                 column = rows.indices[entry]
                 if state.direction[column]:

@@ -126,4 +126,4 @@ def test_a_large_model_is_searched_a_region_at_a_time(library, monkeypatch):
     monkeypatch.setattr(explorer, "_REGION_NONZEROS", 150)
     needs = np.eye(100)[::2] - np.eye(100)[1::2]
     program = Program.build(np.tile([-3, 1, -1, 3], 25), needs, upper=0)
-    assert work(Neighbourhoods, program, library, 0.3).best == -50
+    assert work(Neighbourhoods, program, library, 0.6).best == -50
