@@ -147,5 +147,4 @@ class Chains(Walker):
 
     def begin(self) -> Walk:
         layout = layout_of(self.face)
-        seed = int(self.random.integers(2**63))
-        return ChainWalk(layout, layout.start(self.known_point()), self.walks, seed, self.stint)
+        return ChainWalk(layout, layout.start(self.known_point()), self.walks, self.seed(), self.stint)

@@ -1,69 +1,24 @@
-"""Row weighting for programs that are covers or packings: each row wants one of its columns, each costs.
+"""Row weighting for covers and packings.
 
-A packing is the cover of its conflicts by the columns that are left out. The method is that of NuMVC (Cai,
-Su, Luo and Sattar, 2013) and RWLS (Gao, Yao, Weise and Li, 2015), with costs.
+The method is that of NuMVC (Cai, Su, Luo and Sattar, 2013) and RWLS (Gao, Yao, Weise and Li, 2015), with costs.
 """
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from discopt.program.face import Face
-from discopt.program.program import Floats, Mask
+from discopt.program.program import Floats
+from discopt.search.local.covering import Covering, find_covering
 from discopt.search.local.records import table
-from discopt.search.local.remembering import remembered
 from discopt.search.local.walker import Walk, Walker
+from discopt.search.operator import Bid
 
-_MOST_PAIRS = 3_000_000  # From spelling out "at most one of these"; more would take too long to build.
+_EVEN_WEIGHT = 80.0  # The bid where costs are alike: no other operator comes close there.
 _KEPT = 0.3  # Of the weights, when their mean reaches half the number of columns: NuMVC's figures.
 _MOST_WEIGHT = 2**30  # Scores are int32.
-
-
-class Covering(NamedTuple):
-    """A column is chosen when the face's column has the value `wanted`."""
-
-    wanted: Mask
-    cost: Floats
-    offset: float
-    rows: sparse.csr_array
-    """Those that do not have two columns."""
-    pairs: sparse.csr_array
-    """[columns, columns] symmetric."""
-
-
-@remembered
-def find_covering(face: Face) -> Covering | None:
-    """`None` unless each row says "at least one" or "all but one" of columns that the objective resists."""
-    rows, lengths = face.rows, np.diff(face.rows.indptr)
-    if face.quadratic.nnz or not rows.nnz or not face.binary.all() or (np.abs(rows.data) != 1).any():
-        return None
-    negatives = (lengths - rows @ np.ones(face.size)) / 2
-    floored, capped = face.lower > -negatives, face.upper < lengths - negatives
-    if (floored == capped).any():
-        return None
-    helps = (rows.data > 0) == floored.repeat(lengths)
-    wanted = face.cost > 0
-    wanted[rows.indices] = helps
-    cost = np.where(wanted, face.cost, -face.cost)
-    need = np.ceil(np.where(floored, face.lower + negatives, lengths - negatives - face.upper))
-    paired = (need == lengths - 1) & (lengths > 1)
-    if (wanted[rows.indices] != helps).any() or (cost < 0).any() or not cost.any():
-        return None
-    if not (paired | ((need == 1) & (lengths > 0))).all():
-        return None
-    if (lengths[paired & (lengths > 2)] ** 2.0).sum() > 2 * _MOST_PAIRS:
-        return None
-    pattern = sparse.csr_array((np.ones(rows.nnz, dtype=bool), rows.indices, rows.indptr), shape=rows.shape)
-    packings = pattern if paired.all() else pattern[paired]
-    pairs = (packings.T.tocsr() @ packings).tocsr()
-    pairs.data[pairs.indices == np.arange(face.size).repeat(np.diff(pairs.indptr))] = False
-    pairs.eliminate_zeros()
-    offset = face.offset + float(face.cost[~wanted].sum())
-    return Covering(wanted, cost, offset, pattern[~paired], pairs.T.tocsr())  # Transposing sorts it.
 
 
 class CoverWalk:
@@ -71,7 +26,7 @@ class CoverWalk:
         from discopt.search.local import cover_kernel as kernel
 
         self._kernel, self._covering = kernel, covering
-        _, cost, _, rows, pairs = covering
+        cost, rows, pairs = covering.cost, covering.rows, covering.pairs
         size, columns = len(cost), rows.T.tocsr()
         padded = -(-size // kernel.BLOCK) * kernel.BLOCK
         numbered = sparse.csr_array((np.arange(pairs.nnz), pairs.indices, pairs.indptr), shape=pairs.shape)
@@ -139,7 +94,7 @@ class CoverWalk:
         return (0, best + self._covering.offset) if best < math.inf else (math.inf, math.inf)
 
     def best(self) -> Floats:
-        return (self._state.best == self._covering.wanted).astype(np.float64)
+        return self._covering.point(self._state.best)
 
 
 class Covers(Walker):
@@ -147,11 +102,13 @@ class Covers(Walker):
     patience = 10_000.0
 
     def suits(self) -> bool:
-        face = self.situation.face
-        self._covering = None if face is None else find_covering(face)
-        return self._covering is not None
+        if (covering := find_covering(self.face) if self.has_face else None) is None:
+            return False
+        self._covering = covering
+        return True
+
+    def bid(self) -> Bid | None:
+        return Bid(_EVEN_WEIGHT if self._covering.is_even else self.weight)
 
     def begin(self) -> Walk:
-        assert self._covering is not None
-        start = self.known_point() if self.walks % 2 else None
-        return CoverWalk(self._covering, start, int(self.random.integers(2**63)))
+        return CoverWalk(self._covering, self.known_point() if self.walks % 2 else None, self.seed())

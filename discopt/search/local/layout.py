@@ -9,7 +9,7 @@ from scipy import sparse
 
 from discopt.program.face import Face
 from discopt.program.program import Floats
-from discopt.search.local.covers import find_covering
+from discopt.search.local.covering import find_covering
 from discopt.search.local.records import Array, record, table
 from discopt.search.local.remembering import remembered
 from discopt.search.local.terrain import Terrain, find_terrain

@@ -48,6 +48,8 @@ class Walker(Operator):
     """Each walk is this much more patient than the one before."""
     variations = 1
     """How often in a row a walk may run out of patience."""
+    is_renewed = True
+    """Whether a gain renews its patience."""
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
@@ -58,16 +60,19 @@ class Walker(Operator):
         self._work = self._gained_at = self._told_at = self._varied = 0
 
     @property
+    def has_face(self) -> bool:
+        return self.situation.face is not None
+
+    @property
     def face(self) -> Face:
         face = self.situation.face
         assert face is not None
         return face
 
-    @property
-    def random(self) -> np.random.Generator:
+    def seed(self) -> int:
         if self._random is None:
             self._random = np.random.default_rng(self.situation.random.integers(2**63))
-        return self._random
+        return int(self._random.integers(2**63))
 
     @property
     def stint(self) -> float:
@@ -98,7 +103,7 @@ class Walker(Operator):
             budget.charge(work * WORK_SECONDS)
             self._work += work
             if walk.standing < self._seen:
-                self._seen, self._gained_at, self._varied = walk.standing, self._work, 0
+                self._seen, self._gained_at, self._varied = walk.standing, self._work * self.is_renewed, 0
             patience = max(self.stint, self._gained_at / self.variations)
             if self._work - self._gained_at >= (self._varied + 1) * patience:
                 self._varied += 1

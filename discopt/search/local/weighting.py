@@ -139,4 +139,4 @@ class Weighting(Walker):
     def begin(self) -> Walk:
         layout = layout_of(self.face)
         start = layout.start(self.known_point() if self.walks % 2 else None)
-        return WeightingWalk(layout, start, self.walks // 2, int(self.random.integers(2**63)))
+        return WeightingWalk(layout, start, self.walks // 2, self.seed())

@@ -1,51 +1,14 @@
 """The local searches against enumeration, on rows of every shape that they treat in a way of its own."""
 
-import itertools
-
 import numpy as np
 import pytest
-from scipy import sparse
 
 import discopt
-from discopt.program.face import Face
 from discopt.search.local.chains import ChainWalk
-from discopt.search.local.covers import CoverWalk, find_covering
 from discopt.search.local.layout import Layout
 from discopt.search.local.terrain import find_terrain
 from discopt.search.local.weighting import WeightingWalk
-
-
-def face_of(cost, rows, lower, upper, high, products=None, integral=True):
-    size, rows = len(cost), sparse.csr_array(np.array(rows, dtype=float))
-    return Face(
-        cost=np.array(cost, dtype=float),
-        quadratic=sparse.csr_array((size, size) if products is None else products, dtype=float),
-        offset=3.0,
-        rows=rows,
-        lower=np.full(rows.shape[0], lower, dtype=float),
-        upper=np.full(rows.shape[0], upper, dtype=float),
-        tolerance=np.zeros(rows.shape[0]),
-        low=np.zeros(size),
-        high=np.full(size, high, dtype=float),
-        integral=np.full(size, integral),
-        auxiliary=np.zeros(size, dtype=bool),
-        lift=None,
-        bits=None,
-    )
-
-
-def grid(low, high):
-    return np.array(list(itertools.product(*map(np.arange, low, high + 1))), dtype=float)
-
-
-def values(face, points):
-    """Infinite where a point is not feasible."""
-    sums = points @ face.rows.T
-    fits = ((sums >= face.lower - 1e-6) & (sums <= face.upper + 1e-6)).all(axis=1)
-    fits &= ((points >= face.low - 1e-6) & (points <= face.high + 1e-6)).all(axis=1)
-    fits &= (points == points.round())[:, face.integral].all(axis=1)
-    worth = face.offset + points @ face.cost + (points @ face.quadratic * points).sum(axis=1) / 2
-    return np.where(fits, worth, np.inf)
+from tests.search.local.faces import assert_reaches, face_of, grid, values
 
 
 def mixed_face(seed):
@@ -62,18 +25,6 @@ def mixed_face(seed):
     cost = random.integers(-6, 7, 9) * (np.arange(9) == 6 if seed % 6 == 0 else 1)
     upper = np.choose(kind, [sums, sums, np.inf, sums + 1])
     return face_of(cost, rows, lower, upper, high, products + products.T)
-
-
-def assert_reaches(walk, face, optimum):
-    for _ in range(40):
-        walk.advance(20_000)
-        broken, value = walk.standing
-        if not broken:
-            assert values(face, walk.best()[None])[0] == pytest.approx(value)
-            if value <= optimum + 1e-6:
-                return
-        walk.vary()
-    pytest.fail(f"ended at {walk.standing}, not {optimum}")
 
 
 def test_a_terrain_has_the_optimum_and_the_values_of_its_face():
@@ -115,35 +66,6 @@ def test_a_continuous_maximum_comes_down_to_the_best_split(kind):
     layout = Layout(find_terrain(face))
     optimum = face.offset + np.maximum(loads, sizes.sum() - loads).min()
     assert_reaches(kind(layout, layout.terrain.low, 0, 0), face, optimum)
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_covers_and_packings_in_any_spelling(seed):
-    random = np.random.default_rng(seed)
-    rows = np.array([random.permutation(12) < random.integers(2, 5) for _ in range(18)]) * 1
-    lower = np.where(random.random(18) < seed % 3 / 2, rows.sum(axis=1) - 1, 1)
-    cost = random.integers(1, 2 + 9 * (seed % 2), 12)
-    turned, negated = random.choice([-1, 1], 12), random.random(18) < 0.5
-    rows, lower = rows * turned, lower - rows @ (turned < 0)
-    sides = np.where(negated, -np.inf, lower), np.where(negated, -lower, np.inf)
-    face = face_of(cost * turned, np.where(negated[:, None], -rows, rows), *sides, 1)
-    start = random.integers(0, 2, 12) if seed > 5 else None
-    optimum = values(face, grid(face.low, face.high)).min()
-    assert_reaches(CoverWalk(find_covering(face), start, seed), face, optimum)
-
-
-@pytest.mark.parametrize(
-    ("cost", "rows", "lower", "upper"),
-    [
-        ([1, 1, 1, 1], [[1, 1, 1, 1]], 2, np.inf),
-        ([1, 1, 1], [[1, 1, 1]], 1, 1),
-        ([1, 1, -1], [[1, 1, 1]], 1, np.inf),
-        ([1, 1, 1], [[1, 1, 0], [0, -1, 1]], [1, 0], np.inf),
-        ([1, 1, 1], [[2, 1, 1]], 2, np.inf),
-    ],
-)
-def test_what_is_no_cover_is_not_taken_for_one(cost, rows, lower, upper):
-    assert find_covering(face_of(cost, rows, lower, upper, 1)) is None
 
 
 def test_a_planted_colouring_is_found_and_the_run_repeats():
