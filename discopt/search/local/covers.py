@@ -1,6 +1,6 @@
 """Row weighting for covers and packings.
 
-The method is that of NuMVC (Cai, Su, Luo and Sattar, 2013) and RWLS (Gao, Yao, Weise and Li, 2015), with costs.
+It follows NuMVC (Cai, Su, Luo and Sattar, 2013) and RWLS (Gao, Yao, Weise and Li, 2015), with costs.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Tabu search among packings of equal columns, such as cliques and independent sets, where conflicts are many.
+"""Tabu search among packings of equal columns with many conflicts, such as cliques and independent sets.
 
 It swaps one column for another until one more fits, as in the SBTS of Jin and Hao (2015). The counts of
 conflicts are kept digit by digit in bit sets, so that a move takes a few dozen machine words.
@@ -28,7 +28,7 @@ class Manner(NamedTuple):
 
 
 MANNERS = (Manner(0.01), Manner(0.05), Manner(0.005), Manner(0.02, 0.02))
-"""Random graphs want few leaps, regular ones many, and a packing that hides among busy columns wants kicks."""
+"""Random graphs want few leaps, regular ones many, and a packing among busy columns wants kicks."""
 
 
 def conflict_bits(covering: Covering) -> Array:
