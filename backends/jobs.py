@@ -192,6 +192,7 @@ class SweepJob:
       from its slot. Variables outside the groups flip or swap.
     - "focus": a tabu search that only flips variables of broken rows, with the objective held below the
       best so far as one more row. It takes as many steps as the others try moves, and ignores `schedule`.
+      The host runs it only on programs with a network.
     """
 
     style: str

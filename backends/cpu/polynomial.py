@@ -22,7 +22,6 @@ _KINDS = {
     "momentum": ("Momentum", 16),
     "flip": ("FlipSweeps", 16),
     "exchange": ("ExchangeSweeps", 1),
-    "focus": ("FocusSweeps", 1),
 }
 
 
@@ -71,11 +70,7 @@ class CpuEngine(Engine):
         return self._run(job.style, job, len(job.starts))
 
     def team_for(self, style: str) -> int:
-        suits = {
-            "flip": not self.structure.permutations,
-            "exchange": self.structure.group_count > 0,
-            "focus": self.program.rows.nnz > 0,
-        }
+        suits = {"flip": not self.structure.permutations, "exchange": self.structure.group_count > 0}
         return _KINDS[style][1] if suits.get(style) else 0
 
     def paper(self, job: PaperJob) -> Run:

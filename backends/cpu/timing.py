@@ -12,6 +12,7 @@ _CALL_WORK = 5_000_000  # Nonzeros that a kernel visits in one call: about 10 ms
 _CALL_SECONDS = 0.01
 _SHORTEST_CALL = 0.002  # After each call a thread may wait about this long for the interpreter.
 _FEWEST_STEPS = 16
+_OVERRUN = 2.0  # A late job may take this many times its seconds for those steps.
 _CALLS_PER_JOB = 8  # Enough chances to correct the pace.
 
 
@@ -36,7 +37,7 @@ def calls(steps: int, work_per_step: float) -> Iterator[tuple[int, int]]:
 
 def stretches(steps: int, work_per_step: float, seconds: float | None, began: float) -> Iterator[Stretch]:
     """Exactly `steps`, or as many as let the schedule end `seconds` after the job `began`, by `now`."""
-    if seconds is None or steps < _CALLS_PER_JOB:
+    if seconds is None:
         for first, end in calls(steps, work_per_step):
             yield Stretch(first, end, (first + 1e-3) / steps, 1 / steps)
         return
@@ -50,8 +51,9 @@ def stretches(steps: int, work_per_step: float, seconds: float | None, began: fl
             return
         first, done, returned = first + count, done + count * pace, now()
         rate = count / max(returned - called, 1e-6)
-        # However late it is, the rest of the schedule gets some steps: it is what ends feasible.
-        left = max(int((began + seconds - returned) * rate), int((1 - done) * min(steps, _FEWEST_STEPS)), 1)
+        # If it is late, the rest of the schedule still gets some steps: it is what ends feasible.
+        closing = min((1 - done) * min(steps, _FEWEST_STEPS), (began + _OVERRUN * seconds - returned) * rate)
+        left = max(int((began + seconds - returned) * rate), int(closing), 1)
         wanted = max(min(_CALL_SECONDS, seconds / _CALLS_PER_JOB), _SHORTEST_CALL) * rate
         count = max(1, min(int(wanted), 2 * _CALLS_PER_JOB * count))
         count = left if left < 1.3 * count else count

@@ -15,6 +15,7 @@ from discopt.backends.jobs import Samples
 from discopt.program.program import Bits, Program
 from discopt.runtime.jit import inlined, routine
 
+_MOST_NEIGHBOURS = 64  # On average. With more products, two points differ in a single patch.
 _CROSSED = 16  # Of a team's best agents.
 _LEAST_STEPS = 200  # Crossing a team costs as much as thirty sweeps or epochs; it may add a little to a job.
 
@@ -55,8 +56,12 @@ def _absorb(linear: Any, quadratic: Any, columns: Any, rows: int, child: Bits, o
     return total
 
 
+def has_patches(program: Program) -> bool:
+    return program.network is None and program.quadratic.nnz <= _MOST_NEIGHBOURS * program.size
+
+
 class Crossing:
-    """For programs without a network."""
+    """For programs that have patches."""
 
     def __init__(self, program: Program) -> None:
         quadratic, columns = program.quadratic, program.columns

@@ -16,6 +16,7 @@ _SHORTEST = 0.002  # Seconds; planning a job takes a fraction of this.
 _USEFUL_SWEEPS = 32  # Fewer cost less than the job's set-up, and favour settings that are too cold.
 _WANTED_SWEEPS = 50_000  # Beyond about this many, restarts are as good as slower cooling.
 _HOMEWARD_CHECKS = 8  # Ending a job and taking in its samples costs about as much as so many checks.
+_LOADING_SECONDS = 0.3
 _CACHED_DESCENT, _CACHED_ROWS = 30_000, 8_000  # With so many items, misses of the cache double a step's cost.
 
 
@@ -59,10 +60,8 @@ class Pace:
         elif kind == "flip":
             nanoseconds = (12 * count + 1.5 * touched) * (1 + swaps * (rows > 0)) + rows
             nanoseconds *= min(1 + self._weighed_rows / _CACHED_ROWS, 20)
-        elif kind == "exchange":
-            nanoseconds = 60 * count + 0.2 * touched + 2 * rows
         else:
-            nanoseconds = 200 * count + touched * (5 + touched / max(rows, 1))
+            nanoseconds = 60 * count + 0.2 * touched + 2 * rows
         # An untimed run does the same work on every backend, unless only one backend can run it.
         own = self.timed or (network is not None and network.wraps_torch)
         return 1e-9 * (nanoseconds + 100) + (self.engine.overhead(kind, count * (1 + swaps)) if own else 0)
@@ -85,8 +84,9 @@ class Pace:
         """Note a job's time, and return the seconds that it counts for."""
         if not self.timed or measured is None:
             return nominal
-        # A kind's first job also loads its kernels, so it can only show that they are quick.
+        # A kind's first job also loads its kernels, so it shows that they are slow only if it is long.
         known = self._slowness.get(kind)
         ratio = measured / nominal
-        self._slowness[kind] = min(ratio, 3.0) if known is None else math.sqrt(ratio * known)
+        first = max(min(ratio, 3.0), (measured - _LOADING_SECONDS) / nominal)
+        self._slowness[kind] = first if known is None else math.sqrt(ratio * known)
         return measured

@@ -10,7 +10,7 @@ from discopt.backends.contract import Engine
 from discopt.backends.jobs import Samples
 from discopt.program.program import Bits, Floats, Mask
 from discopt.search.clock import Clock
-from discopt.search.conga.crossing import Crossing
+from discopt.search.conga.crossing import Crossing, has_patches
 from discopt.search.conga.genes import GenePool, Genomes
 from discopt.search.conga.guide import Guide
 from discopt.search.conga.pace import Pace
@@ -22,7 +22,6 @@ from discopt.search.memory import Memory
 from discopt.search.settings import Conga
 
 STYLES = ("flip", "exchange", "focus")
-_FOCUS_SECONDS, _FOCUS_RATIO = 0.05, 300
 
 
 class Population:
@@ -46,7 +45,7 @@ class Population:
         self.elite = Elite(program)
         self.guide = Guide.blank(program, engine.structure)
         self.closest: Bits | None = None
-        styles = [style for style in STYLES if settings.sweeps and self._suits(style)]
+        styles = [style for style in STYLES if settings.sweeps and engine.team_for(style) > 0]
         self.pools = {style: GenePool(settings.evolution) for style in styles}
         if "exchange" in styles and program.network is None:
             self.pools["exchange"].kin = self.pools.get("flip")
@@ -58,16 +57,9 @@ class Population:
         """The jobs that ended in this generation."""
         self.given: list[tuple[Bits, Mask]] = []
         """Starts that the next sweeps must take, with the variables that they may change."""
-        self.crossing = Crossing(program) if settings.evolution and program.network is None else None
+        self.crossing = Crossing(program) if settings.evolution and has_patches(program) else None
         self._least_violation = np.inf
         self._unit: float | None = None
-
-    def _suits(self, style: str) -> bool:
-        if not self.engine.team_for(style) or style != "focus":
-            return self.engine.team_for(style) > 0
-        # Each of its steps walks whole rows, which long ones make quadratic.
-        everything, cost = np.arange(self.program.size), self.pace.step_cost
-        return cost(style, everything) <= max(_FOCUS_SECONDS, _FOCUS_RATIO * cost("flip", everything, 1.0))
 
     def start_from(self, point: Bits, unknown: Mask) -> None:
         """Have the first sweeps complete a user's point, and then repair or improve it."""

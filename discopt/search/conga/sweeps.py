@@ -10,6 +10,7 @@ from discopt.backends.contract import Run
 from discopt.backends.jobs import Samples, SweepJob
 from discopt.runtime.workers import Task
 from discopt.search.budget import Budget
+from discopt.search.conga.momentum import epoch_cost
 from discopt.search.conga.pace import ANNEAL, REFINE, SCOUT, Role
 from discopt.search.conga.population import Population
 from discopt.search.conga.starts import core, fresh_starts, movable
@@ -19,7 +20,6 @@ from discopt.search.situation import Situation
 
 _SWAPS_WITHOUT_ROWS = 0.2  # With no row to keep, a pair move is seldom worth its cost.
 _FEWEST_SWEEPS = 4
-_ANNEALING_SWEEPS = 100  # With time for fewer under rows, annealing loses to a tabu search.
 _LONE_SCOUTS = 3  # Agents in a scouting job where a team is one agent, so that selection has a choice.
 _THERMAL_WEIGHT = 6.0  # Breaking a row by a typical coefficient first costs this many temperatures.
 _SCOUTING_PATIENCE = 0.05  # Share of the time left after which long jobs begin, whatever the scouts know.
@@ -32,26 +32,22 @@ class Sweeps(TeamOperator):
         super().__init__(situation, population, f"{style} sweeps", style)
         self._style, self._spent = style, dict.fromkeys((SCOUT, REFINE, ANNEAL), 0.0)
         self._scouted = 0.0
-        program, clock = population.program, population.clock
-        flips = population.pace.step_cost("flip", np.arange(program.size), 1.0)
-        plain = program.network is None and not population.engine.structure.group_count
-        self._no_time_to_anneal = (
-            "focus" in population.pools
-            and plain
-            and clock.timed
-            and _ANNEALING_SWEEPS * flips > clock.longest
-        )
+        program = population.program
+        self._whole_sweep = population.pace.step_cost(style, np.arange(program.size), 1.0)
+        self._speed = 1.0
+        """Without rows an epoch gains as much as a sweep, and on a dense matrix it costs far less."""
+        if population.momentum_engines and not program.row_count and program.network is None:
+            self._speed = min(epoch_cost(population.momentum_engines[-1], 1) / self._whole_sweep, 1.0)
 
     def bid(self) -> Bid | None:
-        if self._no_time_to_anneal:
-            return Bid(self.weight) if self._style == "focus" else None
-        return Bid(self.weight * sum(self.population.ranking.shares(self._style).values()))
+        population = self.population
+        shortest = _FEWEST_SWEEPS * population.pace.seconds(self._style, self._whole_sweep)
+        share = sum(population.ranking.shares(self._style).values()) * self._speed
+        return Bid(self.weight * share, min(shortest, population.clock.longest))
 
     def _next_role(self) -> Role:
         population = self.population
         can_refine = population.settings.evolution and len(population.elite) > 0
-        if self._no_time_to_anneal and len(population.elite):
-            return REFINE
         if not population.ranking.is_settled and self._scouted < population.clock.share_of_rest(
             _SCOUTING_PATIENCE
         ):
@@ -76,7 +72,7 @@ class Sweeps(TeamOperator):
             start, free = population.given.pop(0)
             starts = np.tile(start, (agents, 1))
         elif role is REFINE:
-            chosen = (len(elite) * rng.random(agents) ** 2 * (not self._no_time_to_anneal)).astype(int)
+            chosen = (len(elite) * rng.random(agents) ** 2).astype(int)
             starts = elite.points[chosen]
             if not free.all():
                 free |= (elite.points[: chosen.max() + 1] != (guide.logits > 0)).any(axis=0)
@@ -103,7 +99,7 @@ class Sweeps(TeamOperator):
             shift=guide.shift,
             row_weights=priced * np.abs(guide.multipliers) + thermal / program.row_scale,
             schedule=genomes.schedule(sweeps, program.row_count, skipped),
-            seconds=seconds if pace.timed else None,
+            seconds=max(seconds, sweeps * cost) if pace.timed else None,
         )
 
         def end(task: Task) -> float:
