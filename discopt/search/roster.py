@@ -15,13 +15,14 @@ OPENERS: list[type[Operator]] = [Enumeration, OneRow, Bounds]
 
 def others() -> list[type[Operator]]:
     """These load only once an opening has failed to settle the program."""
+    from discopt.search.amounts import operators as amounts
     from discopt.search.clauses import operators as clauses
     from discopt.search.columns import operators as columns
     from discopt.search.exact import operators as exact
     from discopt.search.local import operators as local
     from discopt.search.orders import operators as orders
 
-    return [kind for folder in (exact, columns, local, orders, clauses) for kind in folder.OPERATORS]
+    return [kind for folder in (exact, columns, local, orders, amounts, clauses) for kind in folder.OPERATORS]
 
 
 def enlist(kinds: list[type[Operator]], situation: Situation, settings: Conga | bool) -> list[Operator]:

@@ -1,0 +1,133 @@
+"""Integers with many values, such as lot sizes or megawatts, taken as real numbers and rounded afterwards.
+
+HiGHS then branches on the switches alone, and its cuts for flows apply. What it proves holds for the integers
+too, and the amounts at a vertex are mostly whole already.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from discopt.program.face import Face
+from discopt.program.program import Bits, Floats
+from discopt.search.budget import Budget
+from discopt.search.exact.highs import Highs, highs_library, least_seconds
+from discopt.search.finding import Finding
+from discopt.search.operator import Bid, Operator
+from discopt.search.situation import Situation
+
+_WIDE = 16  # With fewer values, rounding an integer costs too large a share of it.
+_LEAST_SHARE = 0.1  # Of the program's bits. With fewer in amounts, a search of the whole does the same work.
+_MOST_NONZEROS = 500_000
+_TINY = 1500  # Nonzeros up to which a first, brief search is likely to end.
+_BRIEF, _LONG = 0.05, 0.35  # Seconds. A long search gets a process, where it can be paused.
+_RETRY = 3
+# HiGHS finds nothing while it works on its root, so at first it cannot earn its time by gains.
+_EAGER_WEIGHT, _WEIGHT = 400.0, 4.0
+_TRIAL_SECONDS = 0.7  # By then its bound says whether the relaxation is a good guide.
+_CLOSE = 0.2  # The relative gap at which it is.
+_ROOT_SECONDS, _ROOT_SHARE = 3.0, 0.6  # It stays eager for so long, and at most this share of the time limit.
+_REACHES = 1, 3, 9  # How far from the real amounts whole ones are sought, in turn.
+_WHOLE = 1e-6
+
+
+class Amounts(Operator):
+    name, weight, exact = "real amounts", _EAGER_WEIGHT, True
+
+    def __init__(self, situation: Situation) -> None:
+        super().__init__(situation)
+        self._suits = None if situation.program.digits is not None else False
+        self._searching, self._rounding = highs_library(situation), highs_library(situation)
+        self._highs: Highs | None = None
+        self._is_open, self._spent, self._eager_for = True, 0.0, _ROOT_SECONDS
+        self._seconds = 0.0
+        """For the next search that starts afresh."""
+        self._real: Floats | None = None
+        """The best point with real amounts."""
+        self._reaches: list[int] = []
+        """Those that are still to be tried on it."""
+
+    def suits(self) -> bool:
+        face = self.situation.face
+        if face is None or face.quadratic.nnz or not face.rows.nnz or face.nonzeros > _MOST_NONZEROS:
+            return False
+        self._face, self._wide = face, face.integral & (face.high >= _WIDE)
+        bits = np.log2(1 + face.high[self._wide & ~face.auxiliary]).sum()
+        is_brief = face.nonzeros <= _TINY or not (face.integral & ~self._wide).any()
+        self._seconds = _BRIEF + least_seconds(face) if is_brief else _LONG
+        return bool(bits >= _LEAST_SHARE * self.situation.program.size)
+
+    def bid(self) -> Bid | None:
+        if self._wants_rounding():
+            return Bid(_EAGER_WEIGHT if len(self._reaches) == len(_REACHES) else _WEIGHT, self._effort)
+        if not self._is_open:
+            return None
+        ledger = self.situation.ledger
+        is_close = ledger.point is None or ledger.best - ledger.bound <= _CLOSE * abs(ledger.best)
+        is_eager = self._spent < min(self._eager_for, math.inf if is_close else _TRIAL_SECONDS)
+        is_paused = self._highs is not None and self._highs.is_paused
+        return Bid(_EAGER_WEIGHT if is_eager else _WEIGHT, 0.0 if is_paused else self._seconds)
+
+    def run(self, budget: Budget) -> Iterator[Finding]:
+        if not self._wants_rounding():
+            yield from self._search(budget)
+        if self._wants_rounding() and not budget.stop():
+            effort = Budget(min(self._effort, budget.horizon), budget.stop, budget.reproducible)
+            yield from self._round(self._reaches.pop(0), effort)
+            budget.charge(effort.spent)
+
+    @property
+    def _effort(self) -> float:
+        return _BRIEF + least_seconds(self._face)
+
+    def _search(self, budget: Budget) -> Iterator[Finding]:
+        ledger, face = self.situation.ledger, self._face
+        if self._highs is not None and self._highs.is_paused:
+            yield from self._highs.resume(ledger, budget)
+        else:
+            self._eager_for = min(self._eager_for, _ROOT_SHARE * budget.horizon)
+            self._seconds = max(_RETRY * budget.seconds, _LONG)
+            integral = face.integral & ~self._wide
+            integral[self._wide.argmax()] = not integral.any()  # HiGHS gives a bound only if it may branch.
+            relaxed = replace(face, integral=integral, bits=self._noting)
+            self._highs = Highs(relaxed, self._searching)
+            yield from self._highs.search(ledger, budget)
+        self._spent += budget.spent
+        self._is_open = self._highs.cut_short
+        if not self._is_open:
+            self._searching.release()
+        yield from ledger.prove(self._highs.bound)
+
+    def _noting(self, real: Floats) -> Bits:
+        """The ledger gets the nearest whole point at once; a search for a better one may follow."""
+        if self._real is None or self._face.cost @ real < self._face.cost @ self._real:
+            is_whole = (np.abs(real - np.rint(real))[self._wide] <= _WHOLE).all()
+            self._real, self._reaches = real, [] if is_whole else list(_REACHES)
+        return self._face.bits(real)
+
+    def _wants_rounding(self) -> bool:
+        if self._real is None or not self._reaches:
+            return False
+        return bool(self._face.offset + self._face.cost @ self._real <= self.situation.ledger.cutoff + _WHOLE)
+
+    def _round(self, reach: int, budget: Budget) -> Iterator[Finding]:
+        """The switches stay as they are, so the bound of this search says nothing of the program."""
+        face, real = self._face, self._real
+        assert real is not None
+        yield from Highs(_around(face, real, self._wide * reach), self._rounding).search(
+            self.situation.ledger, budget, light=True
+        )
+
+
+def _around(face: Face, point: Floats, reach: np.ndarray) -> Face:
+    """With each decision within `reach` of the point's. Auxiliary columns are left to follow."""
+    held, nearest = ~face.auxiliary, np.rint(point)
+    return replace(
+        face,
+        low=np.where(held, np.maximum(face.low, nearest - reach), face.low),
+        high=np.where(held, np.minimum(face.high, nearest + reach), face.high),
+    )
