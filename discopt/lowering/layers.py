@@ -20,8 +20,10 @@ from discopt.numerics.rows import Array, Rows
 from discopt.numerics.twins import first_twins
 from discopt.program.network import Layer, Network, Wrapped
 from discopt.program.pieces import Kind, piece
+from discopt.program.program import Squares
 
 _MOST_DIGITS = 12  # The products of longer integers' bits are beyond float32, and no single flip mends them.
+_MOST_SQUARES = 5000  # More have too many chords for a linear face, so they are not remembered.
 _DIRECT = {"max": Kind.MAX, "abs": Kind.ABS, "mul": Kind.GATE, "where": Kind.WHERE}
 _PLAIN: dict[Tree, Kind] = {
     ("abs", None, ARGUMENT): Kind.ABS,
@@ -45,6 +47,7 @@ class LayerBuilder:
         self.domains = Domains(self.circuit)
         self.fuser = Fuser(sums, self.domains)
         self.batches: list[_Batch] = []
+        self._squares: list[tuple[Rows, Array]] = []
         self.faithful = True
         """Whether the layers are defined at exactly the points where the model is."""
         stages, high = self.circuit.stages, self.circuit.ranges.high
@@ -100,7 +103,11 @@ class LayerBuilder:
             cheap &= ~(wide[left] & wide[right])
         targets, _, weights = terms.take(linear[cheap])
         if len(targets):
-            self.sums.add_products(expand(factors, left[cheap], right[cheap], targets, weights))
+            left, right = left[cheap], right[cheap]
+            self.sums.add_products(expand(factors, left, right, targets, weights))
+            squares = (left == right) & (targets == self.sums.objective)
+            if 0 < squares.sum() <= _MOST_SQUARES:
+                self._squares.append((factors.take(left[squares]), weights[squares]))
         return terms.take(np.delete(np.arange(len(terms.slots)), linear[cheap]))
 
     def _conjunctions(self, terms: Terms) -> Terms:
@@ -180,6 +187,14 @@ class LayerBuilder:
                 self._pieces(_PLAIN[tree], sums, feed.take(places))
             else:
                 self.batches.append(_Batch(tree, lenient, sums, feed.take(places)))
+
+    def squares(self) -> Squares | None:
+        """Those that were multiplied out into the objective."""
+        if not self._squares:
+            return None
+        forms, weights = zip(*self._squares, strict=True)
+        shift, matrix = split_constant(Rows.stack(forms), self.sums.encoding.size)
+        return Squares(matrix, shift, np.concatenate(weights))
 
     def network(self, linear: Rows) -> Network | None:
         """`linear` is ``sums.linear()``."""

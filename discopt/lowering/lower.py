@@ -91,4 +91,5 @@ def _assemble(sums: Sums, rows: RowSet) -> Program:
         network=None if builder is None else builder.network(linear),
         faithful=circuit.ranges.fits_float and (builder is None or builder.faithful),
         digits=sums.encoding.as_digits(),
+        squares=builder.squares() if builder is not None and count else None,
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,8 +14,10 @@ from discopt.program.integers import Integers
 from discopt.program.program import Bits, Floats, Mask, Program
 from discopt.program.rewriting.columns import placed
 from discopt.program.rewriting.rewritten import Rewritten, rewrite, spelt_values
+from discopt.program.rewriting.squares import unfold_squares
 
 _GROWTH = 4  # Times as many entries as it may cost to write integers by their values.
+_FEW_PRODUCTS = 0.25  # Of the entries in the rows.
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +69,25 @@ class Face:
 
 
 def find_face(program: Program, linear: bool = False) -> Face | None:
-    """`None` if some function has no linear form. With `linear`, products become columns too."""
+    """`None` if some function has no linear form. With `linear`, products become columns too.
+
+    So they do where a few products of plain bits are all that keeps integers from a linear solver.
+    """
+    if (unfolded := unfold_squares(program, linear)) is not None:
+        rest, noise = unfolded
+        if (face := find_face(rest, linear)) is not None:
+            return replace(face, noise=face.noise + noise)
+    linear = linear or _has_few_products(program)
     if program.network is None and not (program.quadratic.nnz and (linear or _has_gates(program))):
         return _own_face(program)
     found = rewrite(program, keep_products=not linear)
     return None if found is None else _rewritten_face(found, None if linear else program.quadratic)
+
+
+def _has_few_products(program: Program) -> bool:
+    if program.digits is None or not 0 < program.quadratic.nnz <= _FEW_PRODUCTS * program.rows.nnz:
+        return False
+    return len(Integers.of(program, gated=True).first) < program.size
 
 
 def _has_gates(program: Program) -> bool:

@@ -25,17 +25,18 @@ class Integers:
     def of(cls, program: Program, gated: bool = False) -> Integers:
         """A run of bits ends where one is missing. Bits in products stay bits.
 
-        With `gated`, an integer stays whole if only plain bits multiply it.
+        With `gated`, only the shorter of two factors does, so that its bits are gates on the other.
         """
         size = program.size
         if program.digits is None or not size:
             return cls(np.arange(size), np.arange(size), np.ones(size, dtype=np.int64))
         owner, weight = program.digits
-        splits = program.digits.shared if gated else np.ones(size, dtype=bool)
-        alone = per_row(np.logical_or, splits[program.quadratic.indices], program.quadratic.indptr)
+        rank = (np.bincount(owner)[owner] * (owner[-1] + 1) + owner) * gated
+        quadratic = program.quadratic
+        alone = per_row(np.maximum, rank[quadratic.indices], quadratic.indptr, -1) >= rank
         if program.network is not None:
             _, one, other, _ = program.network.pairs
-            alone[one[splits[other]]] = alone[other[splits[one]]] = True
+            alone[one[rank[other] >= rank[one]]] = alone[other[rank[one] >= rank[other]]] = True
         joined = np.append(False, (owner[1:] == owner[:-1]) & ~alone[1:] & ~alone[:-1])
         doubled = joined & (weight == 2 * np.roll(weight, 1))
         unit = np.roll(weight[np.flatnonzero(~doubled)[np.cumsum(~doubled) - 1]], 1)

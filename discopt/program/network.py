@@ -66,6 +66,12 @@ class Network:
     pairs: Pairs
     layers: tuple[Layer, ...]
 
+    @classmethod
+    def empty(cls, rows: int, variables: int) -> Network:
+        none = np.zeros(0, dtype=np.int64)
+        pairs = Pairs(none, none, none, np.zeros(0))
+        return cls(np.zeros(rows + 1), sparse.csr_array((rows + 1, variables)), pairs, ())
+
     @property
     def nonzeros(self) -> int:
         terms = sum(layer.arguments.size + layer.feed.nnz for layer in self.layers)

@@ -44,6 +44,18 @@ class Digits(NamedTuple):
         return np.bincount(self.owner)[self.owner] > 1
 
 
+class Squares(NamedTuple):
+    """``weight @ (forms @ x + shift) ** 2``, as it stood in the objective before it was multiplied out."""
+
+    forms: sparse.csr_array
+    shift: Floats
+    weight: Floats
+
+    def given(self, free: Indices, ones: Floats) -> Squares:
+        """In the `free` variables, with the others at their values in `ones`."""
+        return Squares(self.forms[:, free], self.shift + self.forms @ ones, self.weight)
+
+
 @dataclass(frozen=True, eq=False)
 class Program:
     """Minimise ``offset + linear @ x + x @ quadratic @ x / 2`` with ``lower <= rows @ x <= upper``.
@@ -71,6 +83,8 @@ class Program:
     doubtful: Mask | None = None
     """[rows] those whose `tolerance` is only a guess. Present, even if it marks none, where the program may
     reject a point that the model accepts, as at the edge of a function's domain."""
+    squares: Squares | None = None
+    """Only a hint at where part of `quadratic` comes from: it adds nothing, and may be dropped."""
 
     @classmethod
     def build(

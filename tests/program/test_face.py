@@ -1,5 +1,7 @@
 """The linear face and the linear model of random piecewise-linear models, against brute force and HiGHS."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
@@ -9,6 +11,7 @@ from discopt import Binary, Integer, Model, OneHot, maximum, minimum, where
 from discopt.lowering.lower import lower
 from discopt.program.face import find_face
 from discopt.program.linearise import linearise
+from discopt.program.pieces import Kind, kind_of
 from tests.expressions.helpers import all_bits, checked_program
 
 
@@ -42,6 +45,8 @@ def random_model(seed):
             lambda: maximum(3 * x[0], 2 - 4 * x[1], 5 * hot[0], hot[1]),
             lambda: abs(inner()),
             lambda: inner() - 2 * inner(),
+            lambda: ((maximum(k[0], x[0]) + k[1] - x[1] + small()) * scale) ** 2,
+            lambda: where(truth(depth - 1), 3 * scale * k[0] + 1, -k[0]),
             lambda: truth(depth - 1) * inner(),
             lambda: x[0] * (small(2) @ k + x[1]),
             lambda: where(truth(depth - 1), inner(), inner()),
@@ -55,6 +60,8 @@ def random_model(seed):
                 lambda: 1 * (k[0] != k[1] + small() // 2),
                 lambda: 1 * (hot[0] + hot[1] + x[0] >= 1),
                 lambda: 1 * (number(0) <= small()),
+                lambda: 1 * (small(3) @ hot != small(4) @ (k[0] == np.arange(-1, 3))),
+                lambda: 1 * (small(3) @ (k[0] <= np.arange(-1, 2)) >= 1),
             )
         return pick(
             lambda: 1 * (number(depth) <= number(0)),
@@ -63,7 +70,8 @@ def random_model(seed):
             lambda: truth(depth - 1) & ~truth(depth - 1) & truth(0),
         )
 
-    model = Model().minimize(number(3) - number(2) + 0 * (x.sum() + k.sum() + hot.sum()))
+    square = seed % 3 // 2 * small() * (small(2) @ k + x.sum() + small() * scale) ** 2
+    model = Model().minimize(number(3) - number(2) + square + 0 * (x.sum() + k.sum() + hot.sum()))
     rule = pick(
         lambda: truth(2),
         lambda: number(2) >= small(),
@@ -76,11 +84,14 @@ def random_model(seed):
 
 def solve(model, low, high, integral, slack=0.0):
     rows = LinearConstraint(model.rows, model.lower - slack, model.upper + slack)
-    options = {"presolve": False, "mip_rel_gap": 0}
-    found = milp(
-        model.cost, constraints=rows, bounds=Bounds(low, high), integrality=integral, options=options
-    )
-    return (np.inf, None) if found.x is None else (found.fun + model.offset, found.x)
+    for presolve in (False, True):  # Either way, SciPy's HiGHS takes a few feasible models for infeasible.
+        options = {"presolve": presolve, "mip_rel_gap": 0}
+        found = milp(
+            model.cost, constraints=rows, bounds=Bounds(low, high), integrality=integral, options=options
+        )
+        if found.x is not None:
+            return found.fun + model.offset, found.x
+    return np.inf, None
 
 
 def check(model):
@@ -89,6 +100,9 @@ def check(model):
     values, violations = program.evaluate(points)
     best = values[violations == 0].min(initial=np.inf)
     face = find_face(program, linear=True)
+    if face is None:  # Only a square may lack a form: of a real sum, or with no rows.
+        assert {kind_of(layer.template) for layer in program.network.layers} & {Kind.SQUARE, None}
+        return None
     for point, value, violation in list(zip(points, values, violations, strict=True))[::3]:
         z = face.lift(point)
         assert (face.low <= z).all() and (z <= face.high).all() and not (z[face.integral] % 1).any()
@@ -107,7 +121,7 @@ def check(model):
 @pytest.mark.parametrize("seed", range(24))
 def test_random_models_keep_their_points_and_their_optimum(seed):
     face = check(random_model(seed))
-    assert seed % 4 > 1 or (face.exact and face.integral.all() and not face.tolerance.any())
+    assert seed % 4 > 1 or face is None or (face.exact and face.integral.all() and not face.tolerance.any())
 
 
 def face_of(objective, *constraints):
@@ -154,6 +168,71 @@ def test_a_bit_times_an_integer_keeps_the_integer_whole(linear):
     assert sorted(face.high[~face.auxiliary]) == [1, 1, 9]
     values = [face.offset + (face.cost + face.quadratic @ z / 2) @ z for z in map(face.lift, points)]
     assert values == program.evaluate(points).values.tolist()
+
+
+def relaxed(face):
+    return solve(face, face.low, face.high, np.zeros(face.size))[0]
+
+
+@pytest.mark.parametrize(
+    "used", [lambda x: x.sum(axis=0) > 0, lambda x: x.any(axis=0), lambda x: x.max(axis=0)]
+)
+def test_the_relaxation_pays_for_every_bin_that_it_fills(used):
+    x = OneHot("x", (12, 6))
+    assert relaxed(face_of(used(x).sum(), np.full(12, 5) @ x <= 15)) == pytest.approx(4)
+
+
+def test_two_prices_for_one_amount_share_a_gate():
+    x = Integer("x", upper=100)
+    face = face_of(where(x >= 40, 3 * x, 5 * x), x >= 30)
+    assert sorted(face.high) == [1, 100, 100] and relaxed(face) == pytest.approx(90)
+
+
+def test_a_start_that_meets_each_hour_is_indexed_by_time():
+    start, hours = Integer("start", 3, upper=5), np.arange(7)[:, None]
+    model = (
+        Model().minimize(start.sum()).subject_to(((start <= hours) & (hours < start + 2)).sum(axis=1) <= 1)
+    )
+    face = check(model)
+    assert face.binary.all() and not face.auxiliary.any() and relaxed(face) == pytest.approx(0 + 2 + 4)
+
+
+def test_integers_with_a_bit_for_each_value_differ_value_by_value():
+    k = Integer("k", 2, upper=3)
+    face = check(Model().minimize(discopt.take([1, 5, 6, 9], k).sum()).subject_to(k[0] != k[1]))
+    assert face.rows.shape == (2 + 4, 8) and relaxed(face) == pytest.approx(1 + 5)
+
+
+def test_a_product_of_integers_keeps_the_longer_one_whole():
+    price, amount = Integer("price", upper=3), Integer("amount", upper=20)
+    face = check(Model().minimize(-price * amount).subject_to(amount + 5 * price <= 22))
+    assert sorted(face.high[~face.auxiliary]) == [1, 1, 20] and face.auxiliary.sum() == 2
+
+
+@pytest.mark.parametrize("cent", [1, 0.01])
+def test_squares_of_integers_relax_to_their_chords(cent):
+    k = Integer("k", 3, upper=9)
+    face = face_of(cent * ([1, 2, 3] @ (k - 2) ** 2), k.sum() == 12)
+    assert face.exact and face.high[~face.auxiliary].tolist() == [9, 9, 9]
+    assert relaxed(face) == pytest.approx(cent * (9 + 2 * 4 + 3 * 1))
+
+
+def test_long_chords_stay_within_the_noise():
+    k = Integer("k", 2, upper=3000)
+    program = lower(Model().minimize(((k - 700) ** 2).sum()).subject_to(k.sum() >= 10)).program
+    face, points = find_face(program), np.random.default_rng(0).integers(0, 2, (200, program.size))
+    above = [face.offset + face.cost @ face.lift(point) for point in points] - program.evaluate(points).values
+    assert face.rows.shape[0] < 1000 and above.min() >= 0 and 0 < above.max() <= face.noise
+
+
+def test_a_wrong_hint_at_squares_changes_no_value():
+    k = Integer("k", 2, upper=5)
+    program = lower(Model().minimize((k[0] - k[1]) ** 2).subject_to(k.sum() >= 3)).program
+    wrong = replace(program, squares=program.squares._replace(weight=3 * program.squares.weight))
+    face, points = find_face(wrong, linear=True), all_bits(program.size)
+    assert [face.offset + face.cost @ face.lift(x) for x in points] == program.evaluate(
+        points
+    ).values.tolist()
 
 
 def test_a_smooth_function_has_no_face():

@@ -9,7 +9,7 @@ import numpy as np
 
 from discopt.numerics.csr import per_row
 from discopt.numerics.rounding import NOISE, is_whole
-from discopt.numerics.rows import Array, Rows, spans
+from discopt.numerics.rows import Array, Rows, offsets, spans
 from discopt.program.program import Floats, Indices, Mask
 
 Recipe = Callable[[Floats], Array]
@@ -31,6 +31,7 @@ class Columns:
         """Forms from 0 up, each with the first and the number of its one-hot columns."""
         self._group = np.full(self.inputs, -1)
         self._group_sizes = np.zeros(0, dtype=np.int64)
+        self._members = np.zeros(0, dtype=np.int64)
         self._recipes: list[tuple[slice, Recipe]] = []
 
     def __len__(self) -> int:
@@ -51,6 +52,26 @@ class Columns:
         """Of each run of `members`, exactly one is 1."""
         self._group[members] = len(self._group_sizes) + np.arange(len(sizes)).repeat(sizes)
         self._group_sizes = np.append(self._group_sizes, sizes)
+        self._members = np.append(self._members, members)
+
+    def groups(self, forms: Rows) -> tuple[Indices, Indices]:
+        """The first and the last group of each whole form that lies within two; -1 for any other form."""
+        parts = varying(forms)
+        groups = self._group[parts.columns]
+        first, last = (per_row(end, groups, parts.indptr, -1) for end in (np.minimum, np.maximum))
+        between = parts.totals((groups != first[parts.owners]) & (groups != last[parts.owners]))
+        within = (first >= 0) & (between == 0) & self.whole(forms)
+        return np.where(within, first, -1), np.where(within, last, -1)
+
+    def table(self, forms: Rows, groups: Indices) -> Rows:
+        """For each form, every member of its group with the coefficient that it has there, if only 0."""
+        starts, sizes = offsets(self._group_sizes), self._group_sizes[groups]
+        place = np.zeros(len(self), dtype=np.int64)
+        place[self._members] = spans(0 * self._group_sizes, self._group_sizes)
+        own = forms.select(self._group[forms.columns] == groups[forms.owners])
+        data = np.zeros(sizes.sum())
+        data[offsets(sizes)[own.owners] + place[own.columns]] = own.data
+        return Rows(offsets(sizes), self._members[spans(starts[groups], sizes)], data)
 
     def spell(self, forms: Rows) -> Indices:
         """One column for each value of distinct whole forms that run from 0 up; returns the first of each."""

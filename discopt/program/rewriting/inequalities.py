@@ -17,6 +17,7 @@ from discopt.program.rewriting.implications import Implications
 
 _MARGIN = 1e-9  # Of its reach: by this a real form must be above 0 to count as such.
 _MOST_VALUES, _MOST_CLASHES = 64, 400_000  # For two integers that differ to get a row for each value.
+_MOST_MEETINGS = 5_000_000  # Pairs of members that are compared to do the same for two groups.
 
 
 class Inequalities(Implications):
@@ -59,7 +60,23 @@ class Inequalities(Implications):
         self.require_if(minus(test, above), shifted(u, 1))
 
     def _by_value(self, test: Rows, u: Rows, equal: bool) -> Mask:
-        """Compare two short integers value by value. Returns which forms were such a difference."""
+        """Compare two short integers, or two groups, value by value. Returns which forms were such."""
+        return self._by_level(test, u, equal) | self._by_member(test, u, equal)
+
+    def _by_member(self, test: Rows, u: Rows, equal: bool) -> Mask:
+        first, last = self.columns.groups(u)
+        chosen = np.flatnonzero(first < last)
+        left, right = (self.columns.table(u.take(chosen), end[chosen]) for end in (first, last))
+        if not 0 < left.lengths @ right.lengths <= _MOST_MEETINGS:
+            return np.zeros(len(u), dtype=bool)
+        pairs = right.take(left.owners)
+        pairs = pairs.select(pairs.data + (left.data + constants(u)[chosen][left.owners])[pairs.owners] == 0)
+        partners = Rows(pairs.indptr, pairs.columns, np.full(len(pairs.data), -1.0 if equal else 1.0))
+        forms = Rows.add(test.take(chosen[left.owners]), Rows.single(left.columns), partners)
+        self.require(shifted(forms, -1 if equal else -2))
+        return first < last
+
+    def _by_level(self, test: Rows, u: Rows, equal: bool) -> Mask:
         parts, high = varying(u), self.columns.high
         short = (np.abs(parts.data) == 1) & (high[parts.columns] < _MOST_VALUES)
         short &= parts.columns < self.columns.inputs

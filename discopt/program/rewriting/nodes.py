@@ -8,15 +8,19 @@ import numpy as np
 
 from discopt.numerics.csr import per_row
 from discopt.numerics.rounding import is_whole
-from discopt.numerics.rows import Rows, offsets
+from discopt.numerics.rows import Rows, offsets, spans
 from discopt.numerics.twins import first_twins
-from discopt.program.pieces import Kind
+from discopt.program.pieces import Kind, piece
 from discopt.program.presolve.whole_rows import row_units
 from discopt.program.program import Floats, Indices, Mask
+from discopt.program.rewriting.chords import chords
 from discopt.program.rewriting.columns import Columns, complement, constants, minus, placed, shifted, varying
 
 _MOST_LEVELS = 1e9  # A unit that cuts real data finer than this is an accident of their digits.
+_SHORT = 2  # A longer sum gets a column of its own, so that each chord of its square has two entries.
 _ASKED_SHARE = 1 / 3  # An integer is spelt out if it is compared with this share of its values.
+_FEWEST_CUTS = 3  # And with so many, if it is by their order.
+_MOST_LISTED = 3_000_000  # Entries in the forms of such comparisons.
 
 
 class Nodes(NamedTuple):
@@ -34,9 +38,32 @@ class NodeMaker:
         self.made: list[Nodes] = []
         self.exact = True
         """False once rounding might decide a comparison."""
+        self.coarse = np.zeros(0, dtype=np.int64)
+        """Columns that only come within their `error` of a square, even in whole numbers."""
 
-    def terms(self, kind: Kind, arguments: list[Rows]) -> Rows:
-        """The value of each term, given a form for each of its arguments."""
+    def terms(self, kind: Kind, arguments: list[Rows]) -> Rows | None:
+        """The value of each term, given a form for each of its arguments; `None` if there is none."""
+        listed, groups = self._within_one_group(arguments)
+        if not len(listed):
+            return self._new_terms(kind, arguments)
+        rest = np.delete(np.arange(len(arguments[0])), listed)
+        others = self._new_terms(kind, [forms.take(rest) for forms in arguments])
+        tables = [self.columns.table(forms.take(listed), groups) for forms in arguments]
+        inputs = [t.data + constants(f)[listed][t.owners] for t, f in zip(tables, arguments, strict=True)]
+        values = Rows(tables[0].indptr, tables[0].columns, piece(kind, len(arguments)).evaluate(inputs))
+        return (
+            None if others is None else placed(len(arguments[0]), (listed, _shortest(values)), (rest, others))
+        )
+
+    def _within_one_group(self, arguments: list[Rows]) -> tuple[Indices, Indices]:
+        """The terms that one group alone decides, and that group. They are linear in its members."""
+        ends = np.array([self.columns.groups(forms) for forms in arguments])
+        group = ends.max(axis=(0, 1))
+        fixed = np.array([(varying(forms).lengths == 0) & self.columns.whole(forms) for forms in arguments])
+        listed = np.flatnonzero(((ends == group).all(axis=1) | fixed).all(axis=0) & (group >= 0))
+        return listed, group[listed]
+
+    def _new_terms(self, kind: Kind, arguments: list[Rows]) -> Rows | None:
         first = arguments[0]
         zero = first.select(np.zeros(len(first.data), dtype=bool))
         match kind:
@@ -50,7 +77,70 @@ class NodeMaker:
                 return self._steps(first)
             case Kind.ZERO:
                 return self._zeros(first)
-        return self._choices(first, [*arguments[1:], zero][:2])
+            case Kind.GATE:
+                return self.gates(first, arguments[1])
+            case Kind.WHERE:
+                return self._cases(first, arguments[1], arguments[2])
+        return self._squares(first) if kind is Kind.SQUARE else None
+
+    def gates(self, tests: Rows, amounts: Rows) -> Rows:
+        """Products of a test, or its opposite, with multiples of one amount share a column."""
+        levels, steps, bases, error = self._from_zero(amounts)
+        opposite = _leading(varying(tests)) < 0
+        signs = 1.0 - 2 * opposite
+        own = shifted(tests.scaled(signs), opposite)
+        keys = first_twins(own) * len(tests) + first_twins(levels)
+        _, firsts, term = np.unique(keys, return_index=True, return_inverse=True)
+        worst = np.zeros(len(firsts))
+        np.maximum.at(worst, term, error)
+        level = levels.take(firsts)
+        products = self._choices(own.take(firsts), [level, level.scaled(0).merged()], worst).take(term)
+        return Rows.add(products.scaled(signs * steps), levels.scaled(opposite * steps), tests.scaled(bases))
+
+    def _cases(self, tests: Rows, then: Rows, otherwise: Rows) -> Rows:
+        """Where both branches follow one amount, as two prices do, a gate on it is all that is needed."""
+        one, other = (self._from_zero(branch)[0] for branch in (then, otherwise))
+        alike = (minus(one, other).lengths == 0) | (one.lengths == 0) | (other.lengths == 0)
+        gated, rest = np.flatnonzero(alike), np.flatnonzero(~alike)
+        gates = self.gates(tests.take(gated), minus(then, otherwise).take(gated))
+        chosen = self._choices(tests.take(rest), [then.take(rest), otherwise.take(rest)])
+        return placed(len(tests), (gated, otherwise.take(gated)), (gated, gates), (rest, chosen))
+
+    def _from_zero(self, given: Rows) -> tuple[Rows, Floats, Floats, Floats]:
+        """Each as ``step * level + base``, with a level that runs from 0 up; and its error in steps."""
+        forms, units, _, _ = self._in_units(varying(given), 1)
+        signs = np.where(_leading(forms) < 0, -1.0, 1.0)
+        forms, steps = forms.scaled(signs), signs * units
+        least = self.columns.least(forms)
+        return (
+            shifted(forms, -least),
+            steps,
+            constants(given) + steps * least,
+            self.columns.noise(given) / units,
+        )
+
+    def _squares(self, given: Rows) -> Rows | None:
+        """The square of an integer is the largest of its chords, taken from where it is least."""
+        columns = self.columns
+        levels, steps, bases, error = self._from_zero(given)
+        spans = columns.most(levels)
+        lowest = np.clip(np.rint(-bases / steps), 0, spans)
+        found = chords(-lowest, spans - lowest) if columns.whole(levels).all() else None
+        if found is None:
+            return None
+        long = np.flatnonzero((varying(levels).lengths > _SHORT) & (spans > _SHORT))
+        sums = levels.take(long)
+        named = columns.add(spans[long], sums.dot)
+        self._keep(Kind.MAX, named, [sums])
+        short = np.delete(np.arange(len(given)), long)
+        away = shifted(placed(len(given), (short, levels.take(short)), (long, Rows.single(named))), -lowest)
+        lines = shifted(away.take(found.owners).scaled(found.near + found.far), -found.near * found.far)
+        reach, bases = np.maximum(lowest, spans - lowest), bases + steps * lowest
+        error = found.excess + 4 * error * (reach + np.abs(bases / steps) + error)
+        made = columns.add(reach**2, lambda z: per_row(np.maximum, lines.dot(z), found.starts), True, error)
+        self.made.append(Nodes(Kind.MAX, made, lines, found.starts))
+        self.coarse = np.append(self.coarse, made[found.excess > 0])
+        return shifted(Rows.add(Rows.single(made, steps**2), away.scaled(2 * steps * bases)), bases**2)
 
     def _in_units(self, forms: Rows, arity: int) -> tuple[Rows, Floats, Mask, Floats]:
         """Each run of forms over its common unit; that unit, whether there is one, and the error in units."""
@@ -85,7 +175,7 @@ class NodeMaker:
         values = shifted(Rows.single(made), low[new]).scaled(units[new])
         return placed(count, (plain, given.take(plain * arity + surest[plain])), (new, values))
 
-    def _choices(self, tests: Rows, branches: list[Rows]) -> Rows:
+    def _choices(self, tests: Rows, branches: list[Rows], inherited: Floats | float = 0.0) -> Rows:
         count = len(tests)
         forms, units, whole, error = self._in_units(_interleaved(branches), 2)
         least, most = (f(forms).reshape(count, 2) for f in (self.columns.least, self.columns.most))
@@ -98,7 +188,7 @@ class NodeMaker:
             most.max(axis=1)[new] - low,
             lambda z: np.where(test.dot(z) > 0.5, then.dot(z), otherwise.dot(z)),
             whole[new],
-            error[new],
+            (error + inherited / units)[new],
         )
         self._keep(Kind.WHERE, made, [test, then, otherwise])
         test_, gap = tests.take(plain), gaps.take(plain)
@@ -112,7 +202,27 @@ class NodeMaker:
         unsure = whole & (error > 0) & (np.abs(side - np.rint(side)) <= error) & (forms.lengths > 0)
         self.exact &= not unsure.any()
         side = np.where(whole, np.floor(side + unsure * error), side + error)
-        return self._at_most_zero(shifted(forms, -side))
+        forms = shifted(forms, -side)
+        listed, values = self._often_compared(forms)
+        rest = np.delete(np.arange(len(forms)), listed)
+        return placed(len(forms), (listed, values), (rest, self._at_most_zero(forms.take(rest))))
+
+    def _often_compared(self, forms: Rows) -> tuple[Indices, Rows]:
+        """``[form <= 0]`` for integers that meet many of their own values, as a start meets each hour."""
+        columns, parts = self.columns, varying(forms)
+        signs = _leading(parts)
+        integer = columns.lone(parts.scaled(signs)) * (np.abs(signs) == 1)
+        integer *= (integer < columns.inputs) & (columns.high[integer] > _SHORT)
+        sizes = columns.high[integer].astype(np.int64) + 1
+        cuts = np.clip(-constants(forms) * signs + (signs > 0), 0, sizes).astype(np.int64)
+        asked = np.bincount(np.unique([integer, cuts], axis=1)[0], minlength=len(columns))[integer]
+        often = (asked >= np.maximum(_ASKED_SHARE * sizes, _FEWEST_CUTS)) | (columns.first_value[integer] > 0)
+        listed = np.flatnonzero(often & (integer > 0))
+        listed = listed[: len(listed) * (sizes[listed].sum() <= _MOST_LISTED)]
+        distinct, inverse = np.unique(integer[listed], return_inverse=True)
+        firsts, sizes = columns.spell(Rows.single(distinct))[inverse], sizes[listed]
+        holds = (spans(0 * sizes, sizes) < cuts[listed].repeat(sizes)) == (signs[listed] > 0).repeat(sizes)
+        return listed, _shortest(Rows(offsets(sizes), spans(firsts, sizes), 1.0 * holds))
 
     def _at_most_zero(self, forms: Rows) -> Rows:
         least, most = self.columns.least(forms), self.columns.most(forms)
@@ -128,9 +238,7 @@ class NodeMaker:
         """Each is written as ``form == level``, for a form that runs from 0 up."""
         columns = self.columns
         forms, units, _, _ = self._in_units(varying(given), 1)
-        signs = np.where(
-            per_row(np.add, forms.data * (np.diff(forms.owners, prepend=-1) > 0), forms.indptr) < 0, -1, 1
-        )
+        signs = np.where(_leading(forms) < 0, -1, 1)
         forms = forms.scaled(signs)
         least = columns.least(forms)
         forms, level = shifted(forms, -least), -constants(given) * signs / units - least
@@ -153,6 +261,19 @@ class NodeMaker:
     def _keep(self, kind: Kind, columns: Indices, arguments: list[Rows]) -> None:
         starts = np.arange(len(columns) + 1) * len(arguments)
         self.made.append(Nodes(kind, columns, _interleaved(arguments), starts))
+
+
+def _shortest(tables: Rows) -> Rows:
+    """Forms over all members of a group, with their least or largest value taken out as a constant."""
+    least, most = (per_row(end, tables.data, tables.indptr) for end in (np.minimum, np.maximum))
+    votes = [tables.totals(tables.data == end[tables.owners]) for end in (least, most)]
+    base = np.where(votes[1] > _SHORT * votes[0], most, least)
+    return shifted(Rows(tables.indptr, tables.columns, tables.data - base[tables.owners]), base)
+
+
+def _leading(forms: Rows) -> Floats:
+    """The first coefficient of each; 0 if it has none."""
+    return forms.totals(forms.data * (np.diff(forms.owners, prepend=-1) > 0))
 
 
 def _interleaved(blocks: list[Rows]) -> Rows:

@@ -15,6 +15,7 @@ from discopt.program.network import Network, Pairs
 from discopt.program.pieces import Kind, kind_of
 from discopt.program.presolve.whole_rows import is_provable, make_rows_whole
 from discopt.program.program import Floats, Indices, Program
+from discopt.program.rewriting.capacities import switch_capacities
 from discopt.program.rewriting.columns import Columns, constants, minus, shifted, varying
 from discopt.program.rewriting.descending import descend
 from discopt.program.rewriting.inequalities import Inequalities
@@ -22,7 +23,6 @@ from discopt.program.rewriting.nodes import NodeMaker
 from discopt.program.structure import find_structure
 
 _MOST_ENTRIES = 4_000_000  # In the arguments of all terms: rewriting them takes a few seconds.
-_NO_FORM = None, Kind.PRODUCT, Kind.SQUARE
 
 
 class Rewritten(NamedTuple):
@@ -65,7 +65,9 @@ class Rewritten(NamedTuple):
 
 def can_rewrite(program: Program) -> bool:
     layers = () if program.network is None else program.network.layers
-    return all(kind_of(layer.template) not in _NO_FORM for layer in layers)
+    # With no rows to get through, squares are best left to the sweeps.
+    formless = (None, Kind.PRODUCT) if program.row_count else (None, Kind.PRODUCT, Kind.SQUARE)
+    return all(kind_of(layer.template) not in formless for layer in layers)
 
 
 def rewrite(program: Program, keep_products: bool) -> Rewritten | None:
@@ -94,15 +96,18 @@ def rewrite(program: Program, keep_products: bool) -> Rewritten | None:
     writer = Inequalities(columns, rows.take(cliques))
     new = descend(maker.made, writer, one_sided, Rows.stack(pressing))
     ties = _spelling_rows(columns)
+    read = [rows.columns, *(nodes.arguments.columns for nodes in maker.made)]
+    rough = bool(np.isin(np.concatenate(read), maker.coarse).any())
 
     fixed = np.setdiff1d(fixed, cliques[writer.absorbed & (lower[cliques] <= 0)], assume_unique=True)
     added, rows = Rows.stack([new, ties]), rows.take(fixed)
     tolerance = np.append(tolerance[fixed], ROUNDING * columns.reach(added) * ~columns.whole(added))
     lower = np.concatenate([lower[fixed], np.full(len(new), -np.inf), np.zeros(len(ties))])
     upper, rows = np.append(upper[fixed], np.zeros(len(added))), Rows.stack([rows, added])
+    rows = switch_capacities(columns, rows, lower, upper)
     tolerance += (tolerance > 0) * rows.totals(np.abs(rows.data) * columns.error[rows.columns])
     fits = bool((columns.reach(rows)[tolerance == 0] < EXACT_INTEGERS).all())
-    exact = fits and maker.exact and writer.exact and is_provable(program)
+    exact = fits and maker.exact and writer.exact and not rough and is_provable(program)
     return Rewritten(integers, columns, objective, rows, lower, upper, tolerance, exact)
 
 
@@ -139,10 +144,8 @@ def _cliques(program: Program, rows: Rows, columns: Columns) -> Indices:
 
 def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_products: bool) -> Rows | None:
     """Forms for the rows and the objective."""
-    m, none = program.row_count, np.zeros(0, dtype=np.int64)
-    network = program.network or Network(
-        np.zeros(m + 1), sparse.csr_array((m + 1, program.size)), Pairs(none, none, none, np.zeros(0)), ()
-    )
+    m = program.row_count
+    network = program.network or Network.empty(m, program.size)
     count, pairs = len(network.constant), network.pairs
     linear = sparse.vstack(
         [program.rows, sparse.csr_array(program.linear[None]), network.linear[m + 1 :]], "csr"
@@ -165,7 +168,7 @@ def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_pro
     room = _MOST_ENTRIES - 2 * len(keys)
     if room < 0:
         return None
-    values = maker.terms(Kind.GATE, factors)
+    values = maker.gates(*factors)
 
     def sums(chosen: Indices) -> Rows:
         return Rows.add(own.take(chosen), feed.take(chosen).times(values))
@@ -177,7 +180,9 @@ def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_pro
         if room < 0 or kind is None:
             return None
         arguments = [forms.take(places) for places in inverse.reshape(layer.arguments.T.shape)]
-        values = Rows.stack([values, maker.terms(kind, arguments)])
+        if (terms := maker.terms(kind, arguments)) is None:
+            return None
+        values = Rows.stack([values, terms])
     return sums(np.arange(m + 1))
 
 
