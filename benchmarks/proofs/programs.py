@@ -17,11 +17,11 @@ from discopt.program.presolve import presolve
 from discopt.program.program import Bits, Floats, Indices, Program
 from discopt.runtime.stopping import never
 from discopt.search.budget import Budget
+from discopt.search.columns.repacking import Repack
 from discopt.search.conflict import find_conflict
 from discopt.search.exact.cores import Cores
 from discopt.search.exact.dives import Dive
 from discopt.search.exact.one_row import OneRow
-from discopt.search.exact.repacking import Repack
 from discopt.search.exact.whole import Relax, WholeHighs, WholeTree
 from discopt.search.finding import Finding, Hints
 from discopt.search.operator import Operator
