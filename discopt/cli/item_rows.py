@@ -12,6 +12,7 @@ from discopt.formats.text import quote
 
 _SUMMARY = re.compile(
     r"(grand |sub ?)?totals?|sum|summe|gesamt\w*|zwischensumme|insgesamt|totale|totaal|totaux|somme|suma|"
+    r"tot|ttl|all items|celkem|razem|toplam|summa|\N{GREEK SMALL LETTER SIGMA}|"
     r"итого|всего|合计|合計|average|mean"
 )
 _STATISTIC = re.compile(r"max(imum)?|min(imum)?|median|avg|count|overall|all|capacity|limit|budget")
@@ -47,7 +48,7 @@ def item_rows(
         label = name or next((cell for cell in row.cells if cell and not parse_figure(cell)), "")
         said = words(label)
         summary = bool(_SUMMARY.fullmatch(" ".join(said)))
-        suspect = (name_column is not None and not name) or any(map(_SUMMARY.fullmatch, said))
+        suspect = summary or (name_column is not None and not name) or any(map(_SUMMARY.fullmatch, said))
         in_footer = in_footer or (row.line > last and row.after_gap)
         if not has_numbers(row) and (in_footer or summary or is_remark(row, columns, name, not items)):
             notes.append(f"line {row.line} left out: {quote(label)} is not an item")
@@ -67,10 +68,24 @@ def item_rows(
                 notes.append(f"line {row.line}: {quote(label)} was taken as an item")
             elif suspect and row.line == last:
                 notes.append(f"line {row.line} has no name, and was taken as an item")
+            if any(_holds_rows(cell, table) for cell in row.cells):
+                notes.append(f"line {row.line}: a quoted cell runs on over further rows; is a quote stray?")
             items.append(row)
     if not items:
         raise table.source.error_at_end("there are no items below the header")
     return items
+
+
+def _holds_rows(cell: str, table: Table) -> bool:
+    if "\n" not in cell or not table.delimiter.strip(" "):
+        return False
+    return (
+        sum(
+            parse_figure(part.strip()) is not None
+            for part in re.split(rf"[\n{re.escape(table.delimiter)}]", cell)
+        )
+        > 1
+    )
 
 
 def _is_some_total(row: Row, label: str, above: list[Row], columns: Sequence[int], last: bool) -> bool:

@@ -92,6 +92,10 @@ def read_items(
         notes.append(f"line {rows[-1].line} is the sum of the others, but was taken as an item")
     units = [column_unit(table, rows, k, read, notes) for k, read in zip(columns, numbers, strict=True)]
     check_unit_columns(table, rows, (*columns, name_column), notes)
+    if re.search(
+        r"(?i)(/|\bper\b|\bpro\b)\W*(kg|g|lb|l|kilo\w*|gram|pound|weight)\b", table.title(value_column)
+    ):
+        notes.append(f"{quote(table.title(value_column))} was taken as the whole item's value, not as a rate")
     unused = [k for k in table.numeric_columns() if k not in (*columns, name_column) and table.header[k]]
     if unused:
         notes.append("columns not used: " + ", ".join(quote(table.title(k)) for k in unused))

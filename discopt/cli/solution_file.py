@@ -136,7 +136,8 @@ def _read_cbc(source: Source, header: re.Match[str]) -> Stated:
     first = source.text.count("\n", 0, header.end()) + 1
     if re.search(r"(?i)infeasible|unbounded|no integer solution", header[1]):
         raise source.error(f"there is no solution to check: the file says {quote(header[1])}", first)
-    entries, last = [], -1
+    entries: list[Entry] = []
+    last = -1
     for at, line in enumerate(source.text[header.end() :].split("\n"), first):
         if words := line.strip().removeprefix("**").split():
             if len(words) not in (3, 4) or not re.fullmatch(r"[0-9]{1,12}", words[0]):

@@ -36,7 +36,7 @@ class Derived:
     @cached_property
     def places(self) -> dict[Hashable, int]:
         """Where each value stands, by its label and by the label's text."""
-        return {**self.labels.text_places, **self.labels.places}
+        return dict([*self.labels.text_places.items(), *self.labels.places.items()])
 
     def values(self, entries: Array) -> list[float]:
         """All values, given the variable's flat entries; the whole ones as integers."""

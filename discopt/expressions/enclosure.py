@@ -72,7 +72,7 @@ class Encloser:
         if not whole.all():
             sizes = np.where(whole, sizes, rising @ known.sizes + falling @ known.sizes)
         partial = known.undefined.any()
-        return Enclosure(low, high, sizes, reads @ known.undefined > 0 if partial else np.False_)
+        return Enclosure(low, high, sizes, reads @ known.undefined > 0 if partial else np.array(False))
 
     def _function(self, stage: Stage, known: Enclosure) -> Enclosure:
         op, ranges, first = stage.op, self.circuit.ranges, stage.arguments[0]

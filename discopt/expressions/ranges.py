@@ -58,9 +58,14 @@ def find_ranges(variables: Sequence[Any], stages: Sequence[Stage], size: int) ->
         start = entries.stop
     ranges.magnitude[:start] = np.maximum(-low[:start], high[:start])
     ranges.reach[1:start] = np.abs(low[1:start]) + high[1:start] - low[1:start]
+    curved = np.arange(size) >= start  # Not linear in the variables.
     with np.errstate(all="ignore"):
         for stage in stages:
-            (_linear if stage.op == "linear" else _function)(stage, ranges)
+            if stage.op == "linear":
+                _linear(stage, ranges)
+                curved[stage.slots] = stage.parameter.totals(curved[stage.arguments]) > 0
+            else:
+                _function(stage, ranges, curved[stage.arguments].any(axis=0))
     return ranges
 
 
@@ -83,7 +88,7 @@ def _linear(stage: Stage, ranges: Ranges) -> None:
     ranges.reach[slots] = np.fmin(rows.absolute.dot(ranges.reach), np.inf)
 
 
-def _function(stage: Stage, ranges: Ranges) -> None:
+def _function(stage: Stage, ranges: Ranges, nested: Array) -> None:
     op, slots, arguments = stage.op, stage.slots, stage.arguments
     low, high = ranges.low[arguments], ranges.high[arguments]
     largest = _store(slots, ranges, *interval(stage, low, high))
@@ -100,7 +105,10 @@ def _function(stage: Stage, ranges: Ranges) -> None:
     ranges.magnitude[slots] = magnitude(stage, largest, ranges.magnitude[arguments], boolean)
     reach = ranges.reach[arguments]
     squared = op == "pow" and stage.parameter == 2
-    ranges.reach[slots] = np.fmin(reach[0] * reach[-1], np.inf) if op == "mul" or squared else largest
+    # Lowering never multiplies out a nest of 0/1 factors: it makes a clause of them.
+    clause = nested & boolean.all(axis=0)
+    product = np.fmin(reach[0] * reach[-1], np.where(clause, reach[0] + reach[-1] + 1, np.inf))
+    ranges.reach[slots] = product if op == "mul" or squared else largest
     ranges.risky[slots] = ~np.isfinite(largest) if op in ("exp", "pow", "power", "call") else False
     if op in ("log", "power") or (op == "pow" and (stage.parameter % 1 or stage.parameter < 0)):
         margin = ranges.tolerance(arguments[0])

@@ -148,6 +148,8 @@ class Table:
         figure = parse_figure(cell)
         if figure is None:
             found = f"holds {quote(cell)}, which is not a number" if cell else "is empty"
+            if not cell and not self.delimiter:  # A workbook's reader cannot tell these apart.
+                found += ", an error, or a formula that no spreadsheet has calculated"
             raise self.source.error(
                 f"{quote(self.title(column))} {found}; write a number there, or delete the row", row.line
             )

@@ -30,7 +30,7 @@ _SPELLINGS = (
     *("m", "cm", "mm", "km", "m2", "m3", "cm3", "kb", "mb", "gb", "tb", "million"),
 )
 _CANONICAL = {name: line.split()[0] for line in _SPELLINGS for name in line.split()}
-_SCALED_MONEY = re.compile(r"[kmt][€$£¥]|.*[€$£¥](?:k|m|mn|mm|b|bn)", re.IGNORECASE)
+_SCALED_MONEY = re.compile(r"¢|[kmt][€$£¥]|.*[€$£¥](?:k|m|mn|mm|b|bn)", re.IGNORECASE)
 
 
 def canonical(unit: str) -> str:

@@ -20,6 +20,8 @@ MAGIC = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MOST_CELLS = 20_000_000  # The library keeps the whole rectangle, at 32 bytes a cell, or aborts the process.
 _PLACE = re.compile(rb"""\br\s*=\s*["']([^"']*)""")
 _STRINGS = re.compile(rb"""uniqueCount\s*=\s*["']\+?0*(\d{1,20})""")
+_HIDDEN_ROW = re.compile(rb"""<(?:\w+:)?row\b[^<>]*\bhidden\s*=\s*["'](?:1|true)""")
+_UNCALCULATED = re.compile(rb"</f>\s*(?:<v\s*/>|<v></v>)?\s*</c>")
 _SHOWN_UNIT = re.compile(r"""formatCode="[^"]*?[0#][^"]*?&quot;\s*([^\W\d_]+)\s*&quot;""")
 
 
@@ -75,12 +77,18 @@ def _inspect(name: str, data: bytes) -> list[str]:
             raise ValueError("it counts more texts than it holds")
         if b"sheetData" in content and _area(content) > _MOST_CELLS:
             raise FormatError(f"{name}: a sheet spans more than {_MOST_CELLS:,} cells; delete stray ones")
+        if b"sheetData" in content and _HIDDEN_ROW.search(content):
+            notes.append("rows that are hidden or filtered out are read like any others")
+        if b"sheetData" in content and _UNCALCULATED.search(content):
+            notes.append(
+                "formulas without a stored value count as empty; a spreadsheet stores them on saving"
+            )
         if part.filename.endswith("styles.xml"):
             units = sorted(set(_SHOWN_UNIT.findall(content.decode(errors="replace"))))
             if units:
                 shown = _listed(units)
                 notes.append(f"cell formats show {shown} after numbers; only the numbers are read")
-    return notes
+    return list(dict.fromkeys(notes))
 
 
 def _area(sheet: bytes) -> int:

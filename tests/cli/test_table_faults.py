@@ -25,6 +25,9 @@ from tests.cli.test_items import BODY, HEADER, read
         (HEADER + "a,1,1.250\n", ["a"], "--decimal comma"),
         (HEADER + "Total station,9,4\nb,1,1\n", ["Total station", "b"], "taken as an item"),
         (HEADER + "a,1,1\nb,2,2\nDim sum,4,5\n", ["a", "b", "Dim sum"], "taken as an item"),
+        (HEADER + "a,5,1\nb,9,3\nAll items,14,4\n", ["a", "b"], "sums up the rows above"),
+        (HEADER + '"a,5,1\nb",9,3\n', ["a,5,1 b"], "a quoted cell runs on"),
+        ("name,price per kg,weight\na,1,2\n", ["a"], "not as a rate"),
         ("name,value,weight,unit\na,1,2,kg\n", ["a"], "units in 'unit' were not used"),
         ("name,value,weight (kilograms)\na,1,2 kg\nb,1,3\nc,1,1 kgs\n", ["a", "b", "c"], None),
         (HEADER + "cafe\u0301,\uff11\uff0e\uff15,2\n", ["café"], None),
@@ -51,6 +54,7 @@ def test_what_is_read_and_what_is_said(content, names, note):
         ("name,value ($),weight\na,€1,9\n", ":2: '€1' is not in the unit"),
         ("name,value,weight,unit\na,1,2,kg\nb,1,500,g\n", ":3: 'unit' mixes units"),
         (HEADER + "a,$5k,1\nb,500,1\n", ":3: 'value' mixes units"),
+        (HEADER + "a,50¢,1\nb,9,1\n", ":3: 'value' mixes units"),
         (HEADER + "a,1,2½\nb,1,1½\n", ":2: 'weight' holds '2½'"),
         (HEADER + "a,1,10²\n", ":2: 'weight' holds '10²'"),
         (HEADER + "a,1.200 €,5\nb,950 €,5\n", ":2: '1.200 €' .*--decimal"),
@@ -108,7 +112,7 @@ def test_a_workbook(run):
 @pytest.mark.parametrize(
     ("cell", "value", "message"),
     [
-        ("C4", "=1+1", "a.xlsx:4: 'Weight' is empty"),
+        ("C4", "=1+1", "a.xlsx:4: 'Weight' is empty, an error, or a formula"),
         ("C5", datetime.date(2020, 2, 1), "a.xlsx:5: 'Weight' holds '2020-02-01"),
         ("B5", True, "a.xlsx:5: 'Value' holds 'True'"),
         ("XFD1048576", 1, "spans more than"),
@@ -122,3 +126,13 @@ def test_a_bad_workbook(run, cell, value, message):
 def test_a_cut_off_workbook(run):
     Path("a.xlsx").write_bytes(workbook()[:-100])
     assert run("knapsack a.xlsx --capacity 3").refused("damaged or cut off")
+
+
+def test_hidden_rows_and_uncalculated_formulas_get_a_note(run):
+    def edit(book):
+        book.active.row_dimensions[4].hidden = True
+        book.active.append([None, "=B4*2", "=C4*2"])
+
+    Path("a.xlsx").write_bytes(workbook(edit))
+    ran = run("knapsack a.xlsx --capacity 3 --json")
+    assert ran.json["objective"] == 280 and "hidden" in ran.err and "formulas without" in ran.err

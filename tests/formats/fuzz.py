@@ -191,7 +191,14 @@ def main():
     with tempfile.TemporaryDirectory() as corpus:
         for number, (_, text) in enumerate(chosen):
             Path(corpus, str(number)).write_bytes(bytes([number]) + text.encode())
-        options = [sys.argv[0], corpus, "-timeout=10", f"-artifact_prefix={corpus}/", *sys.argv[2:]]
+        options = [
+            sys.argv[0],
+            corpus,
+            "-timeout=10",
+            "-rss_limit_mb=4096",
+            f"-artifact_prefix={corpus}/",
+            *sys.argv[2:],
+        ]
         atheris.Setup(options, attempt, custom_mutator=mutate)
         atheris.Fuzz()
 

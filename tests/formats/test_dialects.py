@@ -131,3 +131,8 @@ def test_dimod_reads_names_that_start_like_numbers(tmp_path):
     a, b = Binary("information"), Binary("Nanny")
     Model().minimize(a - 2 * b).subject_to(a + b <= 1, name="inflow").write(tmp_path / "a.lp")
     assert dict(dimod.lp.load(str(tmp_path / "a.lp")).objective.linear) == {"_information": 1, "_Nanny": -2}
+
+
+def test_the_lp_format_of_lp_solve_is_named():
+    with pytest.raises(FormatError, match=r"a\.lp:1: .*lp_solve"):
+        parse("max: 3x + 2y;\nc1: x + y <= 1;\nbin x, y;\n", "a.lp")

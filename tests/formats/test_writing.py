@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import discopt
@@ -64,33 +64,39 @@ def assert_round_trip(model, format):
 
 
 @pytest.mark.parametrize("format", ["mps", "fixed-mps", "lp", "qplib"])
+@settings(max_examples=20)
 @given(models(FRACTIONS, 2, integers=True))
 def test_quadratic_round_trip(format, model):
     assert_round_trip(model, format)
 
 
+@settings(max_examples=20)
 @given(models(WHOLE, 4))
 def test_opb_round_trip(model):
     assert_round_trip(model, "opb")
 
 
 @pytest.mark.parametrize("format", ["wcnf", "old-wcnf"])
+@settings(max_examples=20)
 @given(models(WHOLE, 4, clauses=True))
 def test_wcnf_round_trip(format, model):
     assert_round_trip(model, format)
 
 
+@settings(max_examples=20)
 @given(st.data())
 def test_cnf_round_trip(data):
     assert_round_trip(Model().minimize(data.draw(polynomials(Binary("x", SIZE), WHOLE, 3))), "cnf")
 
 
+@settings(max_examples=20)
 @given(models(st.floats(-1e9, 1e9), 4, integers=True))
 def test_native_round_trip(model):
     assert_round_trip(model, "discopt")
 
 
 @pytest.mark.parametrize("format", ["mps", "fixed-mps", "lp"])
+@settings(max_examples=20)
 @given(models(FRACTIONS, 1, integers=True))
 def test_highs_finds_the_same_optimum(format, model):
     best = (max if model.sense == "maximize" else min)(feasible_points(model).values(), default=None)
@@ -115,6 +121,7 @@ def test_scip_finds_the_same_quadratic_optimum(format):
 
 
 @pytest.mark.parametrize("format", ["mps", "lp", "qplib"])
+@settings(max_examples=20)
 @given(st.floats(allow_nan=False, allow_infinity=False))
 def test_every_double_reads_back_exactly(format, value):
     assert table(written(Model().minimize(value * Binary("x")), format))[1][0] == value

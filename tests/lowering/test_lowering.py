@@ -321,3 +321,8 @@ def test_lowering_needs_no_sympy():
         "assert [layer.template.gradient_tape for layer in network.layers] and 'sympy' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_long_clause_keeps_the_proofs():
+    used = OneHot("x", (100, 4)).any(axis=0)
+    assert lower(Model().minimize(used.sum())).program.faithful

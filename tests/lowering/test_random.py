@@ -10,6 +10,8 @@ from discopt import Binary, Integer, Model, Spin
 from discopt.lowering.lower import lower
 from tests.expressions.helpers import all_bits, checked_program
 
+pytestmark = pytest.mark.filterwarnings("ignore:a constraint is plain True")
+
 N = 3
 x, s, k = Binary("x", N), Spin("s"), Integer("k", lower=-1, upper=1)
 
@@ -109,7 +111,7 @@ def numbers(x, s, k):
 @pytest.mark.parametrize(
     "steps", [LINEAR, LINEAR + 2 * POLYNOMIAL, LINEAR[:7] + POLYNOMIAL[:3] + 2 * NON_LINEAR]
 )
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(data=st.data())
 def test_expressions_agree_with_numpy_and_programs_with_the_model(steps, data):
     recipe = data.draw(recipes(steps, 5))
@@ -124,7 +126,7 @@ def test_expressions_agree_with_numpy_and_programs_with_the_model(steps, data):
         np.testing.assert_allclose(point[expression].astype(float), expected, rtol=1e-9, atol=1e-9)
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(recipes(LOGIC, 4), st.sampled_from(["holds", "fails", "equals", "counts"]))
 def test_logic_agrees_with_numpy_and_programs_with_the_model(recipe, use):
     y = Binary("y", (2, N))

@@ -33,7 +33,7 @@ class _Group(NamedTuple):
     asked: Floats
     """What the row asks of a head, with its tails at 0 and all else at its least helpful."""
 
-    def total(self, values: np.ndarray) -> Floats:
+    def total(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.entries.owners, values)[self.entries.owners]
 
 
@@ -130,7 +130,8 @@ class _Box:
 
     def spread(self, step: Callable[[Indices], Indices]) -> None:
         """Apply a step to all rows, and again to those of the columns that it changes."""
-        rows, revisions = np.arange(len(self.sides)), np.zeros(len(self.low), np.intp)
+        rows: Indices = np.arange(len(self.sides))
+        revisions = np.zeros(len(self.low), np.intp)
         while len(rows):
             changed = step(rows)
             revisions[changed] += 1

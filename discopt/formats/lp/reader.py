@@ -105,6 +105,8 @@ def _sections(tokens: Tokens, kinds: Indices) -> tuple[str, dict[str, list[tuple
                     heads.append((kind, first, end))
                 break
     if len(tokens) and (not heads or heads[0][1] > 0 or heads[0][0] not in ("minimize", "maximize")):
+        if tokens.word(0).lower() in ("min", "max") and ";" in tokens.source.text:
+            raise tokens.error(0, "'min:' or 'max:' with ';' is lp_solve's LP format; write the model as MPS")
         raise tokens.error(0, "an LP file starts with Minimize or Maximize, not {}")
     if "end" not in (kind for kind, _, _ in heads):
         raise tokens.source.error_at_end("the file ends without End; it may be cut off")

@@ -66,8 +66,10 @@ def _problem(cqm: Any, names: Mapping[Hashable, str]) -> tuple[Problem, np.ndarr
         if cqm.vartype(label) is dimod.SPIN:
             terms[1] += [(len(sides), 1, at), (len(sides), -2, len(labels))]
             lower[at], upper[at] = -np.inf, np.inf
-            for target, value in ((labels, ("bit", label)), (lower, 0), (upper, 1), (integer, True)):
-                target.append(value)
+            labels.append(("bit", label))
+            lower.append(0)
+            upper.append(1)
+            integer.append(True)
             row_names.append(f"{label}.spin")
             sides.append((-1, -1))
     tables = (np.array(part, float).reshape(-1, 2 + degree) for degree, part in enumerate(terms))
