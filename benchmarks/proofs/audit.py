@@ -44,9 +44,10 @@ class Outcome(NamedTuple):
 
 def audit(seed: int, unaided: bool | None = None) -> list[Outcome]:
     """Of the model ``draw(seed)``. `unaided` adds a whole solve without enumeration."""
-    model, domains, _ = draw(seed)
+    model, domains, features = draw(seed)
+    factored = seed % 3 == 0 and bool(features & {"bilinear", "product"})
     truth, outcomes = evaluate_all(model, domains), []
-    with in_this_process(), _always_factored() if seed % 3 == 0 else nullcontext():
+    with in_this_process(), _always_factored() if factored else nullcontext():
         try:
             if DATA[seed % len(DATA)] != "wide":
                 outcomes.append(_solved(SOLVE, truth, seed))

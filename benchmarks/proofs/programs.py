@@ -17,6 +17,7 @@ from discopt.program.presolve import presolve
 from discopt.program.program import Bits, Floats, Indices, Program
 from discopt.runtime.stopping import never
 from discopt.search.budget import Budget
+from discopt.search.clauses.learning import Learning
 from discopt.search.columns.repacking import Repack
 from discopt.search.conflict import find_conflict
 from discopt.search.exact.cores import Cores
@@ -210,6 +211,7 @@ METHODS = {
     "branch and bound": _alone(Dive, WholeTree),
     "reduced costs, then branch and bound": _alone(Dive, Relax, WholeTree),
     "HiGHS": _alone(Dive, WholeHighs),
+    "clause learning": _alone(Dive, Learning, Learning),
 }
 
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.numerics.rounding import EXACT_INTEGERS, NOISE, is_whole
-from discopt.program.presolve.whole_rows import unit_of
-from discopt.program.program import Floats
+from discopt.program.presolve.whole_rows import unit_of, whole_unit
+from discopt.program.program import Floats, Program
 
 PRECISION = 5e-10
 """An objective with no common unit is searched to this share of its value. Rounding may add as much."""
@@ -33,6 +33,19 @@ class Grain(NamedTuple):
         return cls(
             offset, unit if unit > 4 * noise else 0.0, noise, sizes.min(initial=1) if len(sizes) else 0.0
         )
+
+    @classmethod
+    def of_objective(cls, program: Program, discrete: bool) -> Grain:
+        """The same as `of`, but it copies no large matrix of integers."""
+        parts, offset = (program.linear, program.quadratic.data), program.offset
+        if (
+            discrete
+            and program.quadratic.nnz
+            and offset % 1 == 0
+            and (unit := whole_unit(parts, abs(offset)))
+        ):
+            return cls(offset, unit, 0.0, 1.0)
+        return cls.of(np.concatenate(parts), offset, discrete)
 
     def below(self, value: float) -> float:
         """The most that a point better than `value` can be worth."""

@@ -39,8 +39,7 @@ class Ledger:
         self.best, self.bound = math.inf, -math.inf
         self.closed = False
         self._least_violation, self._lock = math.inf, threading.Lock()
-        coefficients = np.concatenate([program.linear, program.quadratic.data])
-        self.grain = Grain.of(coefficients, program.offset, not has_nonlinear_objective(program))
+        self.grain = Grain.of_objective(program, not has_nonlinear_objective(program))
 
     @property
     def cutoff(self) -> float:

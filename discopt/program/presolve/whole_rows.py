@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from discopt.numerics.csr import magnitudes, per_row, with_data
 from discopt.numerics.rounding import EXACT_INTEGERS, NOISE, is_whole
 from discopt.program.program import Floats, Indices, Program
 
-_FEW = 256
+_FEW, _BLOCK = 256, 1 << 15  # A block stays in the cache.
 _DIGITS = 12  # More digits than this cannot be told from noise.
 _FRACTIONS = 720720.0  # Every denominator up to 16 divides it.
 
@@ -20,8 +22,8 @@ def row_units(data: Floats, starts: Indices) -> Floats:
     size, lengths = np.abs(data), np.diff(starts)
     if (size == 1).all():
         return np.ones(len(lengths))
-    if len(lengths) == 1 and lengths[0] and is_whole(size).all() and size.sum() < EXACT_INTEGERS:
-        return np.array([unit_of(size)])
+    if len(lengths) == 1 and lengths[0] and (unit := whole_unit([size])) is not None:
+        return np.array([unit])
     largest = per_row(np.maximum, size, starts, 1)
     units = np.zeros(len(lengths))
     with np.errstate(all="ignore"):
@@ -46,12 +48,26 @@ def row_units(data: Floats, starts: Indices) -> Floats:
 
 def unit_of(numbers: Floats) -> float:
     """The largest number of which all are multiples; 0 if there is none."""
-    numbers = numbers[numbers != 0]
-    if is_whole(numbers).all() and np.abs(numbers).sum() < EXACT_INTEGERS:
-        # Divisions are slow, and the first few numbers are nearly always coprime.
-        few = np.gcd.reduce(numbers[:_FEW].astype(np.int64))
-        return float(few if few == 1 else np.gcd.reduce(numbers.astype(np.int64))) or 1.0
-    return float(row_units(numbers, np.array([0, len(numbers)]))[0])
+    if (whole := whole_unit([numbers])) is not None:
+        return whole
+    sizes = np.abs(numbers[numbers != 0])
+    if len(sizes) > _BLOCK and not unit_of(np.append(sizes[:_FEW], sizes.min())):
+        return 0.0
+    return float(row_units(sizes, np.array([0, len(sizes)]))[0])
+
+
+def whole_unit(arrays: Iterable[Floats], total: float = 0.0) -> float | None:
+    """The greatest common divisor, if all are whole and their sizes and `total` add up exactly."""
+    unit = 0
+    for block in (array[at : at + _BLOCK] for array in arrays for at in range(0, len(array), _BLOCK)):
+        if not (total := total + np.abs(block).sum()) < EXACT_INTEGERS:
+            return None
+        # Integer divisions are slow, and the first few numbers nearly always settle the divisor.
+        while len(odd := block[~is_whole(block / unit) if unit else block != 0][:_FEW]):
+            if not is_whole(odd).all():
+                return None
+            unit = math.gcd(unit, int(np.gcd.reduce(odd.astype(np.int64))))
+    return float(unit or 1)
 
 
 def is_provable(program: Program) -> bool:
