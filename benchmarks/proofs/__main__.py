@@ -11,7 +11,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks.proofs.audit import SOLVE, Outcome, audit
+from benchmarks.proofs.audit import POOL, SOLVE, Outcome, audit
 from benchmarks.proofs.drawing import DATA
 from benchmarks.proofs.helper_files import audit_file
 from benchmarks.proofs.programs import check
@@ -40,7 +40,7 @@ def _each(work: Callable[[int], list[Outcome]], seeds: range, processes: int) ->
 def _count(counts: Counter[str], outcomes: list[Outcome]) -> None:
     """One model."""
     solved = [outcome.proven for outcome in outcomes if outcome.method == SOLVE]
-    unaided = any(outcome.proven for outcome in outcomes if outcome.method != SOLVE)
+    unaided = any(outcome.proven for outcome in outcomes if outcome.method not in (SOLVE, POOL))
     counts.update(models=1, solved=len(solved), proven=sum(solved), unaided=int(unaided))
     counts.update(wrong=int(any(outcome.faults for outcome in outcomes)))
 

@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.proofs.drawing import DATA, draw
-from benchmarks.proofs.verdicts import Verdicts, beats, evaluate_all, false_claims
+from benchmarks.proofs.verdicts import Verdicts, beats, evaluate_all, false_claims, false_places
 from discopt import Conga, ModelError
 from discopt.lowering.lower import Lowered, lower
 from discopt.lowering.written import AsWritten
@@ -31,8 +31,14 @@ from discopt.search.search import Search
 from discopt.search.situation import Situation
 from discopt.search.tracker import Goal, Tracker
 
-SOLVE, UNAIDED, OPENING = "solve", "solve without enumeration", "presolve and openings"
+SOLVE, POOL, UNAIDED, OPENING = (
+    "solve",
+    "solve with a pool",
+    "solve without enumeration",
+    "presolve and openings",
+)
 _UNAIDED_EVERY = 101  # Such a solve spends its time in searches that claim nothing.
+_POOL_EVERY = 9
 _TURNS, _TURN_SECONDS = 2, 0.05  # A first turn may only look for a point.
 
 
@@ -51,6 +57,7 @@ def audit(seed: int, unaided: bool | None = None) -> list[Outcome]:
         try:
             if DATA[seed % len(DATA)] != "wide":
                 outcomes.append(_solved(SOLVE, truth, seed))
+                outcomes += [_pooled(truth, seed)] if seed % _POOL_EVERY == 0 else []
             with mock.patch("discopt.search.exact.point_table._MOST_VARIABLES", 0):
                 outcomes += _each_prover(lower(model), truth, seed)
                 if seed % _UNAIDED_EVERY == 0 if unaided is None else unaided:
@@ -73,6 +80,22 @@ def _always_factored() -> AbstractContextManager:
 def _solved(method: str, truth: Verdicts, seed: int) -> Outcome:
     result = truth.model.solve(seed=seed, threads=1, method=Conga(generations=1))
     return Outcome(method, result.status in ("optimal", "infeasible"), false_claims(result, truth))
+
+
+def without_listing() -> AbstractContextManager:
+    """So that each place of a pool takes a search, as in a large model."""
+    return mock.patch("discopt.search.pool.listing._MOST_BITS", -1)
+
+
+def _pooled(truth: Verdicts, seed: int) -> Outcome:
+    size, distance, listed = np.random.default_rng(seed).integers([2, 1, 0], [6, 4, 2]).tolist()
+    with nullcontext() if listed else without_listing():
+        result = truth.model.solve(
+            pool=size, distance=distance, seed=seed, threads=1, method=Conga(generations=1)
+        )
+    return Outcome(
+        POOL, result.status in ("optimal", "infeasible"), false_places(result, truth, size, distance)
+    )
 
 
 @cache

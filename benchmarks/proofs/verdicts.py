@@ -68,6 +68,22 @@ def false_claims(result: Result, truth: Verdicts) -> list[str]:
     return faults
 
 
+def false_places(result: Result, truth: Verdicts, size: int, distance: int) -> list[str]:
+    """Each place holds the best point that keeps its distance from those before; a short pool leaves none."""
+    sign, faults = _sign(result.sense), ["too long a pool"] * (len(result.pool) > size)
+    pairs = zip(map(tuple, truth.entries.tolist()), truth.values, strict=True)
+    left = {point: value for point, value in pairs if value is not None}
+    for solution in result.pool:
+        point = np.concatenate([np.ravel(solution[variable]) for variable in truth.model.variables.values()])
+        if left.get(tuple(point)) != sign * solution.objective:
+            faults.append("a solution is misvalued, infeasible or too near")
+        elif result.status == "optimal" and beats(min(left.values()), sign * solution.objective):
+            faults.append("a better solution is left out")
+        left = {other: value for other, value in left.items() if (point != other).sum() >= distance}
+    short = result.status in ("optimal", "infeasible") and len(result.pool) < size and bool(left)
+    return faults + ["too short a pool"] * short
+
+
 def _is_outranked(result: Result, truth: Verdicts) -> bool:
     sense, goal = truth.model.goals[1]
     second, first = Model().minimize(_sign(sense) * goal), _sign(result.sense) * result.objective

@@ -2,41 +2,34 @@
 
 import itertools
 from contextlib import nullcontext
-from unittest import mock
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from benchmarks.proofs.audit import without_listing
 from benchmarks.proofs.drawing import DATA, draw
-from benchmarks.proofs.verdicts import evaluate_all
+from benchmarks.proofs.verdicts import evaluate_all, false_places
 from discopt import Binary, Conga, Integer, Model, OneHot, SettingsError
 
 ONE = {"seed": 0, "threads": 1}
 
 
-def check_pool(model, size, distance, **options):
-    """Each place holds the best point that keeps its distance from those before; a short pool leaves none."""
-    truth, sign = evaluate_all(model), -1 if model.sense == "maximize" else 1
-    result = model.solve(pool=size, distance=distance, **ONE, **options)
-    left = {
-        tuple(p): value
-        for p, value in zip(truth.entries.tolist(), truth.values, strict=True)
-        if value is not None
-    }
-    assert result.status == ("optimal" if left else "infeasible") and len(result.pool) <= size
-    for solution in result.pool:
-        point = np.concatenate([np.ravel(solution[v]) for v in model.variables.values()])
-        assert (
-            sign * solution.objective
-            == left[tuple(point)]
-            == pytest.approx(min(left.values()), rel=1e-9, abs=0)
-        )
-        left = {other: value for other, value in left.items() if (point != other).sum() >= distance}
-    assert len(result.pool) == size or not left
+def check_pool(model, size, distance):
+    truth, result = evaluate_all(model), model.solve(pool=size, distance=distance, **ONE)
+    assert result.status == ("optimal" if truth.optimum < np.inf else "infeasible")
+    assert false_places(result, truth, size, distance) == []
 
 
-def without_listing():
-    return mock.patch("discopt.search.pool.listing._MOST_BITS", -1)
+def test_the_check_notices_a_wrong_pool():
+    model = Model().maximize([4, 2, 1] @ Binary("x", 3))
+    truth, result = evaluate_all(model), model.solve(pool=3, **ONE)
+    assert [one.objective for one in result.pool] == [7, 6, 5]
+    assert false_places(replace(result, pool=result.pool[::2]), truth, 2, 1) == [
+        "a better solution is left out"
+    ]
+    assert false_places(result, truth, 4, 1) == ["too short a pool"]
+    assert "too near" in false_places(result, truth, 3, 2)[0]
 
 
 @pytest.mark.parametrize("listed", [True, False])
