@@ -194,3 +194,29 @@ def test_a_pool_of_ranked_goals_that_is_cut_short_claims_nothing():
     result = model.solve(pool=4, time_limit=0, start=model.solve())
     assert (result.status, result.stop_reason, result.objectives) == ("feasible", "time_limit", (3, 6))
     assert model.subject_to(x.sum() >= 4).solve(pool=4).status == "infeasible"
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_groups_removal_soft_rows_goals_and_pools_together(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    keys, gains, table = random.choice(list("abc"), 4), random.integers(-3, 4, 4), random.integers(0, 5, 3)
+    groups, unit = sorted(set(keys.tolist())), [1, 0.01, 1e6][seed % 3]
+    caps = dict(zip(groups, random.integers(0, 4, 3).tolist(), strict=False))
+    dropped, count, distance = random.choice(groups), int(random.integers(1, 5)), int(random.integers(1, 4))
+    k = Integer("k", 4, upper=2)
+    model = Model().maximize(unit * gains @ k).then_minimize(discopt.take(table, k).sum())
+    model.then_minimize([1, 3, 9, 27] @ k).subject_to(k.sum(by=keys) <= caps, name="cap")
+    model.subject_to(discopt.all_different(k[:3]), weight=2 * unit).subject_to(k.sum() >= 99, name="gone")
+    model.remove(f"cap[{dropped}]").remove("gone").write(tmp_path / "a.discopt")
+
+    def goals(point):
+        return 2 * (3 - len(set(point[:3]))) - gains @ point, table[point].sum(), point @ [1, 3, 9, 27]
+
+    expected = []
+    for point in sorted(map(np.array, itertools.product(range(3), repeat=4)), key=goals):
+        fits = all(point[keys == key].sum() <= cap for key, cap in caps.items() if key != dropped)
+        if fits and all((point != other).sum() >= distance for other in expected):
+            expected.append(point.tolist())
+    same = discopt.read(tmp_path / "a.discopt") if seed % 2 else model
+    result = same.solve(pool=count, distance=distance, seed=0)
+    assert (result.status, [found["k"].tolist() for found in result.pool]) == ("optimal", expected[:count])
