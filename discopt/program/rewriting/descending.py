@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from discopt.numerics.csr import per_row
 from discopt.numerics.rows import Rows, offsets, spans
 from discopt.program.pieces import Kind
 from discopt.program.program import Indices, Mask
@@ -12,6 +13,7 @@ from discopt.program.rewriting.inequalities import Inequalities
 from discopt.program.rewriting.nodes import Nodes
 
 _SHORT = 3  # Columns in a row that is copied once for each argument, to do without one of them.
+_FEW_READERS = 4  # Parts of wide maxima that happen to be equal are opened for each of so many.
 _MAXIMA = Kind.MAX, Kind.ABS
 
 
@@ -75,7 +77,11 @@ class _Nests:
         for nodes in maxima:
             self._sizes[nodes.columns] = np.diff(nodes.starts)
         self._starts = offsets(self._sizes)
-        self._opens: Mask = (self._sizes > 0) & (np.bincount(read, minlength=size) == 1)
+        reads, inner = (np.bincount(columns, minlength=size) for columns in (read, self._forms.columns))
+        nested = self._forms.totals(self._sizes[self._forms.columns])
+        innermost = per_row(np.add, nested, self._starts) == 0
+        shared = innermost & (reads == inner) & (reads <= _FEW_READERS)
+        self._opens: Mask = (self._sizes > 0) & ((reads == 1) | shared)
 
     def arguments(self, nodes: Nodes, chosen: Indices) -> tuple[Kind, Rows, Indices]:
         sizes = np.diff(nodes.starts)[chosen]

@@ -1,6 +1,7 @@
 """The operators of this folder."""
 
 from discopt.search.amounts.reals import Amounts
+from discopt.search.amounts.sites import Sites
 from discopt.search.operator import Operator
 
-OPERATORS: list[type[Operator]] = [Amounts]
+OPERATORS: list[type[Operator]] = [Amounts, Sites]

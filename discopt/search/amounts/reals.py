@@ -14,6 +14,7 @@ import numpy as np
 
 from discopt.program.face import Face
 from discopt.program.program import Bits, Floats
+from discopt.search.amounts.totals import with_running_totals
 from discopt.search.budget import Budget
 from discopt.search.exact.highs import Highs, highs_library, least_seconds
 from discopt.search.finding import Finding
@@ -93,7 +94,7 @@ class Amounts(Operator):
             self._seconds = max(_RETRY * budget.seconds, _LONG)
             integral = face.integral & ~self._wide
             integral[self._wide.argmax()] = not integral.any()  # HiGHS gives a bound only if it may branch.
-            relaxed = replace(face, integral=integral, bits=self._noting)
+            relaxed = with_running_totals(replace(face, integral=integral, bits=self._noting))
             self._highs = Highs(relaxed, self._searching)
             yield from self._highs.search(ledger, budget)
         self._spent += budget.spent
