@@ -32,6 +32,10 @@ _SHARE = 0.6  # Of the time left, for a goal that has others after it: more than
 _LEFTOVER = 0.05  # Of the time limit: too little to go back to an unproven goal.
 _FIRST_SHARE = 0.25  # Of the time at least, for the best of a pool.
 _SAVE_SECONDS = 1.0
+# A goal's tolerance is a share of its terms, which a heavy weight makes larger than real differences. Values
+# tie only if they are also within the first share of their size, or the second of that tolerance.
+_TIE_OF_VALUE, _TIE_OF_TOLERANCE = 4e-10, 1e-3
+_MOST_BARRED = 8  # Each costs a solve; past so many, the later goals stay unproven.
 _ENDS_ALL = ("callback", "interrupted", "out_of_memory", "cluster_lost", "infeasible")
 _ENDS_ONE = ("optimal", "target", "gap", "generations")
 
@@ -65,6 +69,8 @@ class Ranking:
         self._signs = [1 if aim.sense == "minimize" else -1 for aim in model.goals]
         self._compiled_before = compile_seconds()
         self._pool: list[_Ranked] = []
+        self._barred: list[Solution] = []
+        """These pass the row that holds a goal, but only by its tolerance."""
         self._proven = 0
         """So many goals, from the first on, are known to be at their best."""
         self._so_far = Result(status=Status.UNKNOWN, sense=model.sense, seed=task.seed)
@@ -107,8 +113,7 @@ class Ranking:
             if waiting and self._seconds_left() <= 0:
                 reasons.append("time_limit")
                 break
-            changes = functions.sum(_changes(v, found.entries(v)) for v in found.variables.arrays.values())
-            rest._constraints.append(Constraint(changes - task.goal.distance, ">=", "distance"))
+            rest._constraints.append(_apart(found, task.goal.distance))
         record = replace(places[0] if places else latest, effort=_summed(efforts))
         if not places:
             return self._result(record, reason)
@@ -169,12 +174,18 @@ class Ranking:
         result = self._solve(self._statement(level), own._replace(checkpoint=None) if level else own)
         if unreported := self._admit(result.pool):
             self._found_at = now - task.started + (result.seconds_to_best or 0.0)
-        self._proven += result.status == Status.OPTIMAL and level == self._proven
-        self._so_far = self._joined(result, level, now)
+        self._so_far, reason = self._joined(result, level, now), result.stop_reason
+        slipped = reason == "optimal" and self._beats(self._pool[0], self._ranked(result.pool[0]), level)
+        self._proven += result.status == Status.OPTIMAL and level == self._proven and not slipped
         self._save()
         # A runner-up that ties on this goal may be the best by the later ones.
-        tell = task.callback if unreported and result.stop_reason not in _ENDS_ALL else None
-        return "callback" if tell and tell(self._result(self._so_far, None)) else result.stop_reason
+        tell = task.callback if unreported and reason not in _ENDS_ALL else None
+        if tell and tell(self._result(self._so_far, None)):
+            return "callback"
+        if slipped and len(self._barred) < _MOST_BARRED:
+            self._barred.append(result.pool[0])
+            return self._pursue(level, turn)
+        return "stagnation" if slipped else reason
 
     def _statement(self, level: int) -> Statement:
         statement, goals = self._model.copy(), self._model.goals
@@ -185,6 +196,7 @@ class Ranking:
             statement._constraints.append(
                 Constraint(objective - self._pool[0].objectives[at], side, f"goal {at + 1}")
             )
+        statement._constraints += [_apart(barred, 1) for barred in self._barred if level]
         return statement._changed()
 
     def _admit(self, solutions: tuple[Solution, ...], room: int = POOL_SIZE) -> bool:
@@ -192,16 +204,12 @@ class Ranking:
         before = self._pool[:1]
         for solution in solutions:
             variables = solution.variables.arrays.values()
-            values = {variable: solution.entries(variable) for variable in variables}
             if any(
-                all(np.array_equal(kept.solution.entries(v), own) for v, own in values.items())
+                all(np.array_equal(kept.solution.entries(v), solution.entries(v)) for v in variables)
                 for kept in self._pool
             ):
                 continue
-            entries = np.concatenate([np.zeros(0), *map(solution.entries, self._circuit.variables)])
-            found = evaluate(self._circuit, entries)
-            objectives = tuple(map(found.number, range(len(self._signs))))
-            new = _Ranked(Solution(values, objectives[0]), objectives, found.tolerance.tolist())
+            new = self._ranked(solution)
             place = next((at for at, kept in enumerate(self._pool) if self._beats(new, kept)), room)
             self._pool.insert(place, new)
             del self._pool[room:]
@@ -210,11 +218,21 @@ class Ranking:
         self._found_at = time.perf_counter() - self._task.started
         return True
 
-    def _beats(self, new: _Ranked, old: _Ranked) -> bool:
-        """Values that differ only by rounding are a tie, as they are for the row that holds a goal."""
-        for at, sign in enumerate(self._signs):
+    def _ranked(self, solution: Solution) -> _Ranked:
+        values = {variable: solution.entries(variable) for variable in solution.variables.arrays.values()}
+        entries = np.concatenate([np.zeros(0), *map(solution.entries, self._circuit.variables)])
+        found = evaluate(self._circuit, entries)
+        objectives = tuple(map(found.number, range(len(self._signs))))
+        return _Ranked(Solution(values, objectives[0]), objectives, found.tolerance.tolist())
+
+    def _beats(self, new: _Ranked, old: _Ranked, goals: int | None = None) -> bool:
+        """By so many of the first goals, or by all. Values that differ only by rounding are a tie."""
+        for at, sign in enumerate(self._signs[:goals]):
             gain = sign * (old.objectives[at] - new.objectives[at])
-            if abs(gain) > 2 * max(new.tolerances[at], old.tolerances[at]):
+            tie = 2 * max(new.tolerances[at], old.tolerances[at])
+            if tie:
+                tie = min(tie, max(_TIE_OF_VALUE * abs(old.objectives[at]), _TIE_OF_TOLERANCE * tie / 2))
+            if abs(gain) > tie:
                 return gain > 0
         return False
 
@@ -266,6 +284,11 @@ class Ranking:
         except FormatError as error:
             warnings.warn(f"{error}. The solve goes on, and will try again", RuntimeWarning, stacklevel=2)
         self._saved_at = time.perf_counter()
+
+
+def _apart(solution: Solution, distance: int) -> Constraint:
+    changes = functions.sum(_changes(v, solution.entries(v)) for v in solution.variables.arrays.values())
+    return Constraint(changes - distance, ">=", "distance")
 
 
 def _changes(variable: Expression, values: Array) -> Expression:

@@ -80,6 +80,7 @@ def _fill(figure: Any, result: Outcome, genes: bool) -> None:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
+        axes.set_axisbelow(True)
 
 
 def _draw_progress(axes: Any, result: Outcome) -> None:
@@ -144,11 +145,10 @@ def _changes(result: Outcome, field: str) -> tuple[list[float], list[float]]:
 
 
 def _zoom(axes: Any, curves: Sequence[list[float]]) -> None:
-    """Keep a poor first point from flattening the rest of the curve."""
-    kept = []
-    for values in curves:
-        distances = np.abs(np.array(values) - values[-1])
-        kept += list(np.array(values)[distances <= _OUTLYING * np.median(distances)])
+    """Keep a poor first point, or a first bound, from flattening the rest. The first curve sets the scale."""
+    last = curves[0][-1]
+    scale = max(np.median(np.abs(np.array(curves[0]) - last)), abs(curves[-1][-1] - last))
+    kept = [value for values in curves for value in values if abs(value - last) <= _OUTLYING * scale]
     low, high = min(kept), max(kept)
     if low < high:
         axes.set_ylim(low - 0.06 * (high - low), high + 0.06 * (high - low))

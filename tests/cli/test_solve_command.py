@@ -156,3 +156,12 @@ def test_a_broken_pipe_is_quiet(run):
     ran = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (ran.returncode, ran.stderr) == (0, b"")
+
+
+def test_a_pool_and_the_effort(run):
+    Path("a.opb").write_text("min: -6 x1 -5 x2 -4 x3 -3 x4 ;\n-1 x1 -1 x2 -1 x3 -1 x4 >= -2 ;\n")
+    ran = run("solve a.opb --pool 3 --json --verbose")
+    assert [found["objective"] for found in ran.json["pool"]] == [-11, -10, -9]
+    assert "effort: operator" in ran.err
+    assert "2.   -7   x1 = 0, x2 = 0, x3 = 1, x4 = 1" in run("solve a.opb --pool 2 --distance 3").out
+    assert run("solve a.opb --distance 3").refused("goes with --pool")
