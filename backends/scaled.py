@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from discopt.backends.jobs import MomentumJob
 from discopt.backends.precision import objective_unit
 from discopt.backends.sides import Sides, split_rows
 from discopt.numerics.csr import per_row
@@ -35,6 +36,21 @@ class Scaled(NamedTuple):
     def weights(self, row_weights: Floats) -> Floats:
         """[sides] a job's weights in these units."""
         return row_weights[self.sides.row] * np.abs(self.side_unit) / self.unit
+
+    def shared_weight(self, job: MomentumJob) -> float | None:
+        """The one weight that all sides have throughout the job, if there is one."""
+        weights, adapts = self.weights(job.row_weights), job.stages.rise.any() or job.stages.decay.any()
+        return None if adapts or not len(weights) or np.ptp(weights) else float(weights[0])
+
+    def conflicts(self) -> sparse.csr_array | None:
+        """If each side only keeps two variables from both being 1: the symmetric matrix of those pairs."""
+        matrix, bound = self.sides.matrix, self.sides.bound
+        are_pairs = len(bound) and (np.diff(matrix.indptr) == 2).all() and not self.curved.any()
+        if not (are_pairs and (matrix.data == 1).all() and (bound == 1).all()):
+            return None
+        ends = matrix.indices.reshape(-1, 2).T
+        pairs = sparse.csr_array((np.ones(len(bound)), ends), (matrix.shape[1],) * 2)
+        return pairs + pairs.T
 
 
 def scale(program: Program, structure: Structure) -> Scaled:

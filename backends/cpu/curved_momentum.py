@@ -12,7 +12,7 @@ from discopt.backends.contract import Run
 from discopt.backends.cpu.arrays import to_sparse
 from discopt.backends.cpu.bit_planes import to_planes
 from discopt.backends.cpu.lanes import LANES, lane_array
-from discopt.backends.cpu.momentum import DECAY, RISE, SETTINGS, STIFFNESS, Flock, Momentum, glide
+from discopt.backends.cpu.momentum import DECAY, RISE, SETTINGS, STIFFNESS, Flock, Momentum, Terrain, glide
 from discopt.backends.cpu.network.engine import NetworkEngine
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.passes import new_point
@@ -37,7 +37,7 @@ class CurvedMomentum(Momentum):
             planes=to_planes(nothing, 1),
         )
 
-    def stepper(self, job: MomentumJob, flock: Flock) -> Callable[[Epochs], None]:
+    def stepper(self, terrain: Terrain, job: MomentumJob, flock: Flock) -> Callable[[Epochs], None]:
         layout, scaled, size = self.layout, self.scaled, self.program.size
         point, curved = new_point(layout)._replace(bits=flock.x), scaled.curved
         sizes = len(layout.arguments), len(layout.constants), size
@@ -57,7 +57,7 @@ class CurvedMomentum(Momentum):
         def step(epochs: Epochs) -> None:
             for epoch, stage in epochs.staged(len(settings)):
                 one = Epochs(epoch, epoch + 1, (stage + 0.5) / len(settings), 0.0)
-                glide(self.terrain, flock, one, True, False)
+                glide(terrain, flock, one, True, False)
                 evaluate(layout, point, slopes)
                 flock.outside[0] = (point.sums[layout.objective] - self.program.offset) / scaled.unit
                 flock.outside[1], adjoints[layout.objective] = point.sums[layout.faults], 1 / scaled.unit
@@ -65,7 +65,7 @@ class CurvedMomentum(Momentum):
                     weigh_curves(settings[stage])
                 backward(layout, point, slopes, adjoints, gradient)
                 np.clip(np.where(np.isnan(gradient), 0, gradient), -_STEEPEST, _STEEPEST, out=flock.field)
-                glide(self.terrain, flock, one, False, True)
+                glide(terrain, flock, one, False, True)
 
         return step
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,8 @@ class Terrain(NamedTuple):
     planes: Planes
     counted: np.float32
     """The share of a variable's field that is in the value: 0 if that comes from `outside`."""
+    clashing: bool
+    """The field instead counts conflicts, each of weight 1, and no sides are given."""
     sides: Sparse
     columns: Sparse
     bound: Array
@@ -126,8 +129,9 @@ def _weigh_sides(terrain: Terrain, flock: Flock, stage: int) -> Vector:
 
 
 @inlined
-def _move(terrain: Terrain, flock: Flock, stage: int) -> Vector:
-    """Steps 3 and 4, which leave u in `logits`. Returns the sample's value."""
+def _move(terrain: Terrain, flock: Flock, stage: int) -> tuple[Vector, Vector]:
+    """Steps 3 and 4, which leave u in `logits`. Returns the sample's value, and its conflicts."""
+    clashes = lanes(0, np.float32)
     settings, columns, value = flock.settings, terrain.columns, load(flock.outside, 0)
     keep, hold, drive = (
         load(settings, stage + KEEP),
@@ -141,6 +145,9 @@ def _move(terrain: Terrain, flock: Flock, stage: int) -> Vector:
             field = dot_bits(terrain.quadratic, variable, flock.x)
         value += lanes(where(x, terrain.counted * field + linear, 0), np.float64)
         direction, change = where(x, -1.0, lanes(1.0, field)), lanes(0, field)
+        if terrain.clashing:
+            clashes += where(x, field, 0)
+            change, field = direction * field, change
         for at in range(columns.starts[variable], columns.starts[variable + 1]):
             side = columns.indices[at]
             excess, weight = load(flock.excess, side), load(flock.factors, side) * flock.row_weights[side]
@@ -151,7 +158,7 @@ def _move(terrain: Terrain, flock: Flock, stage: int) -> Vector:
         u = stay * t - keep * load(flock.previous, variable) - hold * direction
         store(flock.previous, variable, t)
         store(flock.logits, variable, u - drive * flock.scale[variable] * cost)
-    return value
+    return value, 0.5 * lanes(clashes, np.float64)
 
 
 @inlined
@@ -179,34 +186,51 @@ def glide(terrain: Terrain, flock: Flock, epochs: Epochs, samples: bool, moves: 
             if len(flock.packed):
                 multiply(terrain.planes, flock.x, flock.packed, flock.field)
             violation = _weigh_sides(terrain, flock, stage)
-            value = _move(terrain, flock, stage)
+            value, clashes = _move(terrain, flock, stage)
             _confine(terrain, flock.logits)
-            keep_best(flock.x, flock.best, flock.records, value, violation)
+            keep_best(flock.x, flock.best, flock.records, value, violation + clashes)
 
 
 class Momentum:
     """The program's linear and quadratic part, ready to glide on."""
 
     def __init__(self, program: Program, structure: Structure) -> None:
-        self.program, self.scaled = program, scale(program, structure)
-        scaled, self.straight = self.scaled, np.flatnonzero(~self.scaled.curved)
-        sides, planes = scaled.sides.matrix[self.straight], to_planes(scaled.quadratic, 1 / scaled.unit)
-        products = sparse.csr_array((0, 0)) if len(planes.words) else scaled.quadratic / scaled.unit
-        self.terrain = Terrain(
+        self.program, self.structure, self.scaled = program, structure, scale(program, structure)
+        self.straight = np.flatnonzero(~self.scaled.curved)
+
+    @cached_property
+    def terrain(self) -> Terrain:
+        return self._terrain(self.scaled.quadratic, 1 / self.scaled.unit, self.straight)
+
+    @cached_property
+    def by_pairs(self) -> Terrain | None:
+        """For a linear objective among conflicts: one product then stands for all the sides."""
+        pairs = self.scaled.conflicts() if self.program.is_linear else None
+        if pairs is None:
+            return None
+        return self._terrain(pairs, 1.0, self.straight[:0])._replace(counted=np.float32(0), clashing=True)
+
+    def _terrain(self, square: sparse.csr_array, factor: float, kept: Array) -> Terrain:
+        scaled, planes = self.scaled, to_planes(square, factor)
+        sides = scaled.sides.matrix[kept]
+        return Terrain(
             linear=scaled.linear.astype(np.float32),
-            quadratic=to_sparse(products, np.float32),
+            quadratic=to_sparse(
+                sparse.csr_array((0, 0)) if len(planes.words) else square * factor, np.float32
+            ),
             planes=planes,
-            counted=np.float32(0.5 if program.network is None else 0),
+            counted=np.float32(0.5 if self.program.network is None else 0),
+            clashing=False,
             sides=to_sparse(sides, np.float64),
             columns=to_sparse(sides.T.tocsr(), np.float32),
-            bound=scaled.sides.bound[self.straight],
-            gravity=scaled.gravity[self.straight],
-            group_starts=unsigned(structure.group_starts),
-            members=unsigned(structure.members),
+            bound=scaled.sides.bound[kept],
+            gravity=scaled.gravity[kept],
+            group_starts=unsigned(self.structure.group_starts),
+            members=unsigned(self.structure.members),
         )
 
-    def flock(self, job: MomentumJob, keys: Array, agents: slice) -> Flock:
-        size, count, unit = self.program.size, len(self.straight), self.scaled.unit
+    def flock(self, terrain: Terrain, job: MomentumJob, keys: Array, agents: slice) -> Flock:
+        size, count, unit = self.program.size, len(terrain.bound), self.scaled.unit
         settings = np.stack(job.stages._replace(drive=job.stages.drive * unit), axis=1)
         given = None if job.logistic is None else to_lanes(job.logistic[:, agents].transpose(0, 2, 1))
         return Flock(
@@ -221,7 +245,7 @@ class Momentum:
             previous=to_lanes(job.starts[agents].T),
             field=lane_array(size),
             outside=lane_array(2, np.float64),
-            packed=lane_array(self.terrain.planes.words.shape[2], np.uint32),
+            packed=lane_array(terrain.planes.words.shape[2], np.uint32),
             excess=lane_array(count),
             factors=to_lanes(np.ones((count, 1))),
             x=np.zeros(size, np.uint16),
@@ -229,14 +253,19 @@ class Momentum:
             records=np.full((2, LANES), np.inf),
         )
 
-    def stepper(self, job: MomentumJob, flock: Flock) -> Callable[[Epochs], None]:
-        return lambda epochs: glide(self.terrain, flock, epochs, True, True)
+    def stepper(self, terrain: Terrain, job: MomentumJob, flock: Flock) -> Callable[[Epochs], None]:
+        return lambda epochs: glide(terrain, flock, epochs, True, True)
 
     def run(self, job: MomentumJob, keys: Array, agents: slice) -> Run:
         """Up to `LANES` of the job's agents."""
         reported = began = now()
-        flock, count = self.flock(job, keys, agents), len(keys[agents])
-        step = self.stepper(job, flock)
+        if (weight := self.scaled.shared_weight(job)) is not None and self.by_pairs is not None:
+            terrain, stages = self.by_pairs, job.stages._replace(stiffness=weight * job.stages.stiffness)
+            job = replace(job, stages=stages)
+        else:
+            terrain = self.terrain
+        flock, count = self.flock(terrain, job, keys, agents), len(keys[agents])
+        step = self.stepper(terrain, job, flock)
         for epochs in epoch_stretches(job, began):
             step(epochs)
             is_due = now() > reported + REPORT_SECONDS

@@ -104,9 +104,8 @@ class Landscape:
             device.tensor(bound[:, None], self.dtype),
         )
         self.gravity = device.tensor(scaled.gravity)
-        if (np.diff(matrix.indptr) == 2).all() and (matrix.data == 1).all() and (bound == 1).all():
-            pairs = sparse.csr_array((np.ones(sides), matrix.indices.reshape(-1, 2).T), (seating.size,) * 2)
-            self.conflicts = BitProduct(pairs + pairs.T, 1.0, device)
+        if (pairs := scaled.conflicts()) is not None:
+            self.conflicts = BitProduct(seating.square(pairs), 1.0, device)
 
     def _load_curves(self, scaled: Scaled) -> None:
         device, wide = self.device, self.device.wide

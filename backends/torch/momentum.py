@@ -72,9 +72,8 @@ class MomentumTeam:
         device, seating, scaled, count = land.device, land.seating, land.scaled, self.count
         stages = job.stages._make(setting[:, agents] for setting in job.stages)
         drive, weights = -stages.drive * scaled.unit, scaled.weights(job.row_weights)
-        fixed = not (stages.rise.any() or stages.decay.any())
-        self.by_pairs = land.conflicts is not None and fixed and weights.min() == weights.max()
-        stiffness = stages.stiffness * (weights[0] if self.by_pairs else 1.0)
+        shared = None if land.conflicts is None else scaled.shared_weight(job)
+        self.by_pairs, stiffness = shared is not None, stages.stiffness * (shared or 1.0)
         table = stages.noise, -stages.keep, 1 + stages.keep - stages.spring, stages.hold, drive
         table += stages.pull, stiffness, 1 - stages.decay, stages.rise + stages.decay  # type: ignore[assignment]
         self.table, self.settings = device.tensor(np.stack(table, 1)), device.full((len(table), count), 0.0)

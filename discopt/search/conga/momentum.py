@@ -142,7 +142,7 @@ class Momentum(TeamOperator):
     def _prices(self, genomes: Genomes) -> tuple[Floats, Floats]:
         """The job's `shift` and `row_weights`."""
         population, guide = self.population, self.population.guide
-        if self._genes is AMONG_CONFLICTS:
+        if self._genes is AMONG_CONFLICTS or self._genes is WITHOUT_ROWS:
             return 0 * guide.shift, np.full(population.program.row_count, population.typical_gain())
         thermal = _THERMAL_WEIGHT * np.median(genomes["temperature"]) / self._row_units
         return guide.shift, thermal + np.median(genomes["charge"]) * np.abs(guide.multipliers)
@@ -185,7 +185,8 @@ def epoch_cost(engine: Engine, agents: int) -> float:
     program = engine.program
     inner = 0 if program.network is None else 2e4 + 30 * program.network.nonzeros
     products = min(program.quadratic.nnz, program.size**2 / 8)
-    nanoseconds = (
-        100 + 5 * program.size + 0.7 * products + 2 * program.rows.nnz + 5 * program.row_count + inner
-    )
+    rows = 2 * program.rows.nnz + 5 * program.row_count
+    if genes_for(program, engine.structure) is AMONG_CONFLICTS:
+        products, rows = min(program.rows.nnz, program.size**2 / 8), 0
+    nanoseconds = 100 + 5 * program.size + 0.7 * products + rows + inner
     return -(-agents // engine.momentum_team) * (1e-9 * nanoseconds + engine.overhead(KIND, program.size))
