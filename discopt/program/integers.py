@@ -58,11 +58,11 @@ class Integers:
         return np.bincount(self.owner, self.weight * bits, len(self.first)).astype(np.float64)
 
     def bits(self, values: Floats) -> Bits:
-        """Of the first values, rounded into their ranges."""
+        """Of the first values along the last axis, rounded into their ranges."""
         count = len(self.first)
         if count == len(self.owner):
-            return (values[:count] > 0.5).astype(np.uint8)
-        level = np.clip(np.rint(values[:count]), 0, self.high).astype(np.int64)[self.owner]
+            return (values[..., :count] > 0.5).astype(np.uint8)
+        level = np.clip(np.rint(values[..., :count]), 0, self.high).astype(np.int64)[..., self.owner]
         digit = np.arange(len(self.owner)) - self.first[self.owner]
         last = np.append(self.first[1:], len(self.owner))[self.owner] - 1
         top = level >> digit[last]

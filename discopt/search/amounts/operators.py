@@ -2,6 +2,7 @@
 
 from discopt.search.amounts.reals import Amounts
 from discopt.search.amounts.sites import Sites
+from discopt.search.amounts.steps import Steps
 from discopt.search.operator import Operator
 
-OPERATORS: list[type[Operator]] = [Amounts, Sites]
+OPERATORS: list[type[Operator]] = [Amounts, Sites, Steps]
