@@ -38,30 +38,27 @@ _RULES = {
 _TEMPLATE = """
 constexpr bool NONLINEAR = {nonlinear};
 
-// The value of a term of this layer, NaN where it is undefined; argument(k) is its k-th argument.
+// The value of a term with this formula, NaN where it is undefined; argument(k) is its k-th argument.
 template <class Argument>
-INLINE double formula(int layer, Argument argument) {{
+INLINE double formula(int kind, Argument argument) {{
 {values}    return 0;
 }}
 
 // Calls store(k, derivative by the k-th argument).
 template <class Argument, class Store>
-INLINE void formula_slopes(int layer, Argument argument, Store store) {{
+INLINE void formula_slopes(int kind, Argument argument, Store store) {{
 {slopes}}}
 """
 
 
 def print_formulas(formulas: Sequence[Formula]) -> str:
-    """The device functions for a network with these layers. Equal formulas share their code."""
-    layers_of: dict[Formula, list[int]] = {}
-    for layer, formula in enumerate(formulas):
-        layers_of.setdefault(formula, []).append(layer)
+    """The device functions for these formulas, which are told apart by their place."""
     values = slopes = ""
-    for formula, layers in layers_of.items():
+    for kind, formula in enumerate(formulas):
         lines, (value,) = _statements(formula.tape)
-        values += _branch(layers, [*lines, f"return {value};"])
+        values += _branch(kind, [*lines, f"return {value};"])
         lines, (_, *derivatives) = _statements(formula.gradient_tape)
-        slopes += _branch(layers, lines + [f"store({k}, {slope});" for k, slope in enumerate(derivatives)])
+        slopes += _branch(kind, lines + [f"store({k}, {slope});" for k, slope in enumerate(derivatives)])
     return _TEMPLATE.format(nonlinear=str(bool(formulas)).lower(), values=values, slopes=slopes)
 
 
@@ -87,6 +84,5 @@ def _literal(number: float) -> str:
     return _NAN if math.isnan(number) else "infinity()" if number > 0 else "-infinity()"
 
 
-def _branch(layers: list[int], lines: list[str]) -> str:
-    condition = " || ".join(f"layer == {layer}" for layer in layers)
-    return f"    if ({condition}) {{\n" + "".join(f"        {line}\n" for line in lines) + "    }\n"
+def _branch(kind: int, lines: list[str]) -> str:
+    return f"    if (kind == {kind}) {{\n" + "".join(f"        {line}\n" for line in lines) + "    }\n"

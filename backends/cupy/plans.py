@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from discopt.backends.cupy.formulas import print_formulas
 from discopt.backends.cupy.structs import Fields, for_agents
-from discopt.backends.cupy.tables import Tables, group_fields
+from discopt.backends.cupy.tables import Tables, formulas_of, group_fields
 from discopt.backends.cupy.terrain import terrain_fields
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, MomentumJob, PaperJob
 from discopt.backends.pacing import REPORT_SECONDS
@@ -20,9 +20,6 @@ from discopt.backends.scaled import Scaled, scale
 from discopt.backends.stream import agent_keys
 from discopt.program.program import Floats, Program
 from discopt.program.structure import Structure
-
-if TYPE_CHECKING:
-    from discopt.program.formula import Formula
 
 Download = Callable[[str], NDArray[Any]]
 
@@ -53,8 +50,7 @@ class Planner:
 
     @cached_property
     def formulas(self) -> str:
-        layers = () if self.program.network is None else self.program.network.layers
-        return print_formulas([cast("Formula", layer.template) for layer in layers])
+        return print_formulas(formulas_of(self.program))
 
     @cached_property
     def tables(self) -> Tables:

@@ -30,7 +30,7 @@ struct Program {
     const int* partner;         // For each entry of `columns`, as `second`.
     Sparse quadratic;           // The objective's products, by variable, sorted.
     const int* layer_terms;     // [layers + 1]
-    const int* term_layer;      // [terms]
+    const int* term_kind;       // [terms] which formula
     const int* term_arguments;  // [terms + 1]
     const int* argument_sum;    // [arguments], as is the next
     const int* argument_term;
@@ -84,7 +84,7 @@ INLINE Score evaluate(const Program& program, const Crew& crew, const Point& poi
     for (int layer = 0; NONLINEAR && layer < program.layers; layer++) {
         SHARE(term, program.layer_terms[layer], program.layer_terms[layer + 1]) {
             const int* sums = program.argument_sum + program.term_arguments[term];
-            point.terms[term] = formula(layer, [&](int k) { return point.sums[sums[k]]; });
+            point.terms[term] = formula(program.term_kind[term], [&](int k) { return point.sums[sums[k]]; });
             undefined += !isfinite(point.terms[term]);
         }
         meet(crew);
@@ -106,7 +106,7 @@ INLINE void take_slopes(const Program& program, const Crew& crew, const Point& p
         const int first = program.term_arguments[term];
         const bool defined = isfinite(point.terms[term]);
         formula_slopes(
-            program.term_layer[term], [&](int k) { return point.sums[program.argument_sum[first + k]]; },
+            program.term_kind[term], [&](int k) { return point.sums[program.argument_sum[first + k]]; },
             [&](int k, double slope) { chain.slopes[first + k] = defined ? finite_or_zero(slope) : 0.0; });
     }
     meet(crew);

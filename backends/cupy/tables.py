@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, cast
+
 import numpy as np
 from scipy import sparse
 
@@ -10,6 +12,9 @@ from discopt.backends.cupy.structs import Fields
 from discopt.program.network import Network, Pairs
 from discopt.program.program import Indices, Program
 from discopt.program.structure import Structure
+
+if TYPE_CHECKING:
+    from discopt.program.formula import Formula
 
 
 class Tables:
@@ -34,7 +39,7 @@ class Tables:
             **self._polynomials(),
             **self._layers(),
         }
-        self.terms, self.arguments = len(self.fields["term_layer"]), len(self.fields["argument_sum"])
+        self.terms, self.arguments = len(self.fields["term_kind"]), len(self.fields["argument_sum"])
         self.slots = max(self.fields[table]["split_slots"][-1] for table in ("polynomial", "fed", "read"))
 
     def _polynomials(self) -> Fields:
@@ -65,6 +70,7 @@ class Tables:
 
     def _layers(self) -> Fields:
         layers = self.network.layers
+        kinds: dict[object, int] = {formula: kind for kind, formula in enumerate(formulas_of(self.program))}
         counts, arities = np.array([each.arguments.shape for each in layers], dtype=int).reshape(-1, 2).T
         term_layer = np.repeat(np.arange(len(layers)), counts)
         argument_term = np.repeat(np.arange(len(term_layer)), arities[term_layer])
@@ -76,7 +82,7 @@ class Tables:
         return {
             "layers": len(layers),
             "layer_terms": starts_of(counts),
-            "term_layer": term_layer,
+            "term_kind": np.array([kinds[each.template] for each in layers], dtype=int)[term_layer],
             "term_arguments": starts_of(arities[term_layer]),
             "argument_sum": argument_sum,
             "argument_term": argument_term,
@@ -86,6 +92,12 @@ class Tables:
                 len(layers), term_layer[argument_term], argument_sum, arguments, np.ones(len(arguments))
             ),
         }
+
+
+def formulas_of(program: Program) -> list[Formula]:
+    """Each once, so that models with the same formulas share a compiled kernel, however deep they nest."""
+    layers = () if program.network is None else program.network.layers
+    return list(dict.fromkeys(cast("Formula", layer.template) for layer in layers))
 
 
 def sparse_fields(matrix: sparse.csr_array) -> Fields:
