@@ -33,8 +33,8 @@ _LEFTOVER = 0.05  # Of the time limit: too little to go back to an unproven goal
 _FIRST_SHARE = 0.25  # Of the time at least, for the best of a pool.
 _SAVE_SECONDS = 1.0
 # A goal's tolerance is a share of its terms, which a heavy weight makes larger than real differences. Values
-# tie only if they are also within the first share of their size, or the second of that tolerance.
-_TIE_OF_VALUE, _TIE_OF_TOLERANCE = 4e-10, 1e-3
+# tie only if they are also within this share of their size, or this close where terms cancel to nothing.
+_TIE_SHARE, _TIE_NEAR_ZERO = 1e-11, 1e-10
 _MOST_BARRED = 8  # Each costs a solve; past so many, the later goals stay unproven.
 _ENDS_ALL = ("callback", "interrupted", "out_of_memory", "cluster_lost", "infeasible")
 _ENDS_ONE = ("optimal", "target", "gap", "generations")
@@ -231,7 +231,7 @@ class Ranking:
             gain = sign * (old.objectives[at] - new.objectives[at])
             tie = 2 * max(new.tolerances[at], old.tolerances[at])
             if tie:
-                tie = min(tie, max(_TIE_OF_VALUE * abs(old.objectives[at]), _TIE_OF_TOLERANCE * tie / 2))
+                tie = min(tie, max(_TIE_SHARE * abs(old.objectives[at]), _TIE_NEAR_ZERO))
             if abs(gain) > tie:
                 return gain > 0
         return False

@@ -226,6 +226,6 @@ def test_groups_removal_soft_rows_goals_and_pools_together(seed, tmp_path):
 def test_a_heavy_weight_makes_no_tie_of_a_real_difference(size, status):
     y, z = Binary("y", size), Binary("z")
     model = Model().minimize(0.01 * y.sum()).then_maximize(y.sum())
-    result = model.subject_to(1000.5 * z >= 1000.5, weight=1e9).solve(seed=0)
+    result = model.subject_to(1000.5 * z >= 1000.5, weight=1e13).solve(seed=0)
     assert (result.status, result.objectives) == (status, (0, 0))
     assert (result.stop_reason == "optimal") == (status == "optimal")
