@@ -1,1 +1,1 @@
-"""Searches for models in which some variables follow from the others: amounts, and choices of open sites."""
+"""Operators for what bits hide: wide integers, the rows of maxima and logic, and choices among open sites."""
