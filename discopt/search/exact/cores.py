@@ -1,4 +1,4 @@
-"""The exact core: fix most variables at a good point, propagate, and solve the rest."""
+"""The exact core of a knapsack-like program: fix most variables at a good point, and solve the rest."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from discopt.numerics.csr import with_data
+from discopt.numerics.csr import per_row
 from discopt.program.milp import Milp
 from discopt.program.presolve.propagation import FREE
 from discopt.program.program import Bits, Floats, Mask
 from discopt.search.budget import Budget
-from discopt.search.exact.highs import Highs, highs_library, least_seconds
 from discopt.search.exact.tree import Tree, fits_tree, new_memory
 from discopt.search.finding import Finding
 from discopt.search.operator import Bid, Operator
@@ -29,6 +28,8 @@ _NOISE = 0.5, 0.9  # Spread of the random factors on a variable's certainty.
 _FLOOR = 0.2  # Of a typical reduced cost: even a variable with none is sometimes left fixed.
 _CONTESTED = 0.05  # Factor on the certainty of a variable on which good points differ.
 _MERIT_MEMORY = 0.97
+_LOOSE_WEIGHT = 6.0
+_MOST_KNAPSACKS, _LEAST_SHARE = 100, 0.4  # Rows with unequal coefficients, and their share of all entries.
 _MOST_NONZEROS = 400_000  # In a larger model, cutting a core out takes longer than solving it.
 _CORE_SECONDS, _NONZERO_SECONDS = 8e-4, 3e-8  # To cut out one core.
 
@@ -44,9 +45,9 @@ class _Neighbourhood:
 
 
 class Cores(Operator):
-    """With no feasible point yet, it repairs the closest one."""
+    """For a few long rows with unequal coefficients, where the dense tree solves a core in milliseconds."""
 
-    name, weight, exact = "cores", 4.0, True
+    name, weight, exact = "cores", 24.0, True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
@@ -57,18 +58,23 @@ class Cores(Operator):
             _Neighbourhood(Cores._by_reduced_cost, haste=0.88),
             _Neighbourhood(Cores._by_elite, haste=0.75),
             _Neighbourhood(Cores._by_logits, haste=0.75),
-            _Neighbourhood(Cores._by_distance, haste=0.5),
         ]
-        self._failures, self._seconds, self._repairing = 0, 0.0, True
-        self._library = highs_library(situation)
+        self._failures, self._repairing = 0, True
 
     def suits(self) -> bool:
-        return self.situation.milp is not None
+        program = self.situation.program
+        if not program.is_linear or program.nonzeros > _MOST_NONZEROS:
+            return False
+        sizes, starts = np.abs(program.rows.data), program.rows.indptr
+        knapsacks = per_row(np.minimum, sizes, starts) < per_row(np.maximum, sizes, starts)
+        entries = np.diff(starts)[knapsacks].sum()
+        return bool(0 < knapsacks.sum() <= _MOST_KNAPSACKS and entries >= _LEAST_SHARE * len(sizes))
 
     def bid(self) -> Bid | None:
-        situation = self.situation
-        affordable = self._milp.nonzeros <= _MOST_NONZEROS or situation.ledger.point is None
-        return Bid(self.weight) if affordable and situation.duals is not None else None
+        """Reduced costs say little about a point that is far from the relaxation."""
+        if self.situation.duals is None:
+            return None
+        return Bid(self.weight if self.situation.is_tight else _LOOSE_WEIGHT)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         situation, ledger = self.situation, self.situation.ledger
@@ -83,7 +89,6 @@ class Cores(Operator):
             yield from self._search(neighbourhood, budget)
             neighbourhood.merit = _MERIT_MEMORY * neighbourhood.merit + 0.3 * (ledger.best < best)
             self._failures = 0 if ledger.best < best else self._failures + 1
-        self._seconds += budget.spent
 
     def _search(self, neighbourhood: _Neighbourhood, budget: Budget) -> Iterator[Finding]:
         ledger, milp, centre = self.situation.ledger, self._milp, self._centre()
@@ -99,11 +104,8 @@ class Cores(Operator):
             tree = Tree(core, self._memory, rigorous=False, haste=neighbourhood.haste)
             yield from tree.search(ledger, effort)
             solved = tree.finished
-        elif core is not None and self._library.is_usable:
-            seconds = max(effort.seconds, min(3 * least_seconds(core), 0.05 + self._seconds / 10))
-            effort, highs = Budget(seconds, budget.stop, budget.reproducible), Highs(core, self._library)
-            yield from highs.search(ledger, effort, light=True)
-            solved = highs.finished
+        elif core is not None:
+            solved = False
         budget.charge(overhead + effort.spent)
         change = _SHRINKAGE if not solved else _LEAP if effort.spent < effort.seconds / 50 else _GROWTH
         neighbourhood.size = min(max(neighbourhood.size * change, _LEAST_SIZE), self._size)
@@ -149,23 +151,6 @@ class Cores(Operator):
             return self._by_reduced_cost(centre)
         return _with_floor(np.maximum(np.where(centre, logits, -logits), 0))
 
-    def _by_distance(self, centre: Bits) -> Floats:
-        """Random walks along rows, from the broken ones or from any: a variable seldom met is certain."""
-        milp, random, program = self._milp, self.situation.random, self.situation.program
-        sources = np.zeros(self._size)
-        if self._repairing:
-            broken = program.excess(program.activities(centre[None])[1][0]) > 0
-            sources += abs(program.columns) @ broken > 0
-        if not sources.any():
-            sources[random.integers(self._size, size=2)] = 1
-        wave = np.pad(sources, (0, milp.size - self._size))
-        visits = wave.copy()
-        for _ in range(6):
-            wave = self._walk.T @ (self._walk @ wave)
-            wave *= 0.3 * visits.sum() / max(wave.sum(), 1e-300)
-            visits += wave
-        return np.sqrt(self._by_reduced_cost(centre)) / (visits[: self._size] + 1e-30)
-
     @property
     def _milp(self) -> Milp:
         assert self.situation.milp is not None
@@ -188,12 +173,6 @@ class Cores(Operator):
     @cached_property
     def _in_equality(self) -> Mask:
         return np.bincount(self._equalities.indices, minlength=self._size) > 0
-
-    @cached_property
-    def _walk(self) -> sparse.csr_array:
-        """The rows' pattern; a long row binds its members only loosely."""
-        rows, lengths = self._milp.rows, np.diff(self._milp.rows.indptr)
-        return with_data(rows, np.repeat(np.maximum(lengths, 1) ** -0.5, lengths))
 
 
 def _with_floor(costs: Floats) -> Floats:

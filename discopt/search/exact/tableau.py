@@ -81,7 +81,8 @@ def _leaving(tableau: Tableau) -> int:
         if excess > FEASIBLE:
             entries, norm = tableau.cells[row], 1e-12
             for slot in range(len(entries)):
-                norm += (entries[slot] * tableau.direction[slot]) ** 2
+                entry = entries[slot] * tableau.direction[slot]
+                norm += entry * entry
             if excess * excess > steepest * norm:
                 chosen, steepest = row, excess * excess / norm
     return chosen

@@ -285,12 +285,11 @@ def _search(problem: Problem, stack: _Stack, cutoff: float, work: int, rigorous:
             continue
         if not _push(stack, tableau, depth, rigorous):
             return _OUT_OF_MEMORY
-        for level in (depth, depth + 1):
+        objective, height = tableau.value[m], stack.heights[depth] + 1
+        for level in range(depth, depth + 2):
             side, branch = int((value > 0.5) == (level > depth)), stack.branches[level]
             branch[0], branch[1] = variable if row >= 0 else -1, side
-            branch[2], branch[3] = abs(side - value), tableau.value[m]
-        stack.heights[depth] = stack.heights[depth + 1] = stack.heights[depth] + 1
-        fix(_level(stack, depth + 1), variable, int(value > 0.5))
-        fix(tableau, variable, int(value <= 0.5))
+            branch[2], branch[3], stack.heights[level] = abs(side - value), objective, height
+            fix(_level(stack, level), variable, side)
         counters[_DEPTH] += 1
     return _FINISHED

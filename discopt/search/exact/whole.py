@@ -22,6 +22,8 @@ _MOST_NONZEROS = 3_000_000  # On more, HiGHS takes minutes and gigabytes to say 
 _FIXING_WEIGHT = 0.5  # For looking again at what reduced costs leave, which may by now be small.
 _SHRUNK = 0.6  # A search starts afresh when no more than this share of its variables is left.
 _NARROWED = 0.3  # Or of its gap.
+_FEW_ROWS, _KNAPSACK_WEIGHT = 100, 1.0  # With so few and a tight relaxation, the dense tree is far quicker.
+_HOPEFUL_WEIGHT, _HOPEFUL_SECONDS, _HOPEFUL_NONZEROS = 40.0, 0.8, 20_000
 
 
 class Relax(Operator):
@@ -103,7 +105,7 @@ class WholeTree(Operator):
 class WholeHighs(Operator):
     """The same by HiGHS. Where there are integers it gets them as such, and not as their bits."""
 
-    name, exact = "highs", True
+    name, weight, exact = "highs", 4.0, True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
@@ -111,7 +113,7 @@ class WholeHighs(Operator):
         self._library = highs_library(situation)
         self._face: Face | None = None
         self._highs: Highs | None = None
-        self._cutoff = math.inf
+        self._cutoff, self._spent = math.inf, 0.0
 
     def suits(self) -> bool:
         milp, face = self.situation.milp, self.situation.face
@@ -123,12 +125,16 @@ class WholeHighs(Operator):
         model = self._face or self.situation.last_remaining
         if not self._useful or model is None or model.size == 0 or model.nonzeros > _MOST_NONZEROS:
             return None
-        seconds = 4 * least_seconds(model) + 0.05
+        seconds = 2 * least_seconds(model) + 0.05
         if self._can_resume(model):
             seconds = 0.0
         elif model.size > _SHRUNK * self._size:
             seconds = max(seconds, _RETRY * self._seconds)
-        return Bid(0.6 if self.situation.is_tight and self._face is None else 4, seconds)
+        if self.situation.is_tight and self._face is None and model.rows.shape[0] <= _FEW_ROWS:
+            return Bid(_KNAPSACK_WEIGHT, seconds)
+        # Its cuts settle many small models within a second, with no better point to show for it until then.
+        hope = 1 / (1 + (self._spent / _HOPEFUL_SECONDS) ** 2) / (1 + model.nonzeros / _HOPEFUL_NONZEROS)
+        return Bid(self.weight + _HOPEFUL_WEIGHT * hope, seconds)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         ledger, model = self.situation.ledger, self._face or self.situation.remaining(budget.stop)
@@ -141,6 +147,7 @@ class WholeHighs(Operator):
             self._seconds, self._size, self._cutoff = budget.seconds, model.size, ledger.cutoff
             self._highs = Highs(model, self._library)
             yield from self._highs.search(ledger, budget, self._start(model))
+        self._spent += budget.spent
         self._useful = self._highs.cut_short  # Else it has said all it can, or has failed.
         if not self._useful:
             self._library.release()
