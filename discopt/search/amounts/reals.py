@@ -22,13 +22,13 @@ from discopt.search.operator import Bid, Operator
 from discopt.search.situation import Situation
 
 _WIDE = 16  # With fewer values, rounding an integer costs too large a share of it.
-_LEAST_SHARE = 0.1  # Of the program's bits. With fewer in amounts, a search of the whole does the same work.
+_LEAST_SHARE = 0.1  # Of the face's bits. With fewer in amounts, a search of the whole does the same work.
 _MOST_NONZEROS = 500_000
 _TINY = 1500  # Nonzeros up to which a first, brief search is likely to end.
 _BRIEF, _LONG = 0.05, 0.35  # Seconds. A long search gets a process, where it can be paused.
 _RETRY = 3
 # HiGHS finds nothing while it works on its root, so at first it cannot earn its time by gains.
-_EAGER_WEIGHT, _WEIGHT = 400.0, 4.0
+_EAGER_WEIGHT, _WEIGHT = 400.0, 6.0
 _TRIAL_SECONDS = 0.7  # By then its bound says whether the relaxation is a good guide.
 _CLOSE = 0.2  # The relative gap at which it is.
 _ROOT_SECONDS, _ROOT_SHARE = 3.0, 0.6  # It stays eager for so long, and at most this share of the time limit.
@@ -41,7 +41,9 @@ class Amounts(Operator):
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
-        self._suits = None if situation.program.digits is not None else False
+        self._suits = (
+            False if situation.program.digits is None and situation.program.network is None else None
+        )
         self._searching, self._rounding = highs_library(situation), highs_library(situation)
         self._highs: Highs | None = None
         self._is_open, self._spent, self._eager_for = True, 0.0, _ROOT_SECONDS
@@ -57,10 +59,13 @@ class Amounts(Operator):
         if face is None or face.quadratic.nnz or not face.rows.nnz or face.nonzeros > _MOST_NONZEROS:
             return False
         self._face, self._wide = face, face.integral & (face.high >= _WIDE)
-        bits = np.log2(1 + face.high[self._wide & ~face.auxiliary]).sum()
+        bits = np.log2(1 + face.high)
+        least = _LEAST_SHARE * bits.sum()
+        # Where only maxima are wide, the other searches are the stronger, and this one is for its bound.
+        self._eager_for = _ROOT_SECONDS * (bits[self._wide & ~face.auxiliary].sum() >= least)
         is_brief = face.nonzeros <= _TINY or not (face.integral & ~self._wide).any()
         self._seconds = _BRIEF + least_seconds(face) if is_brief else _LONG
-        return bool(bits >= _LEAST_SHARE * self.situation.program.size)
+        return bool(bits[self._wide].sum() >= least)
 
     def bid(self) -> Bid | None:
         if self._wants_rounding():
