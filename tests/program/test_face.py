@@ -182,6 +182,13 @@ def test_the_relaxation_pays_for_every_bin_that_it_fills(used):
     assert relaxed(face_of(used(x).sum(), np.full(12, 5) @ x <= 15)) == pytest.approx(4)
 
 
+@pytest.mark.parametrize(("price", "rows"), [(0, 3 + 2), (1, 3 + 2 + 6)])
+def test_a_switched_capacity_replaces_the_links_of_items_that_cost_nothing(price, rows):
+    x = OneHot("x", (3, 2))
+    cost = [7, 9] @ (x.sum(axis=0) > 0) + price * ([[1, 2], [3, 1], [2, 5]] * x).sum()
+    assert check(Model().minimize(cost).subject_to([4, 5, 6] @ x <= 11)).rows.shape[0] == rows
+
+
 def test_two_prices_for_one_amount_share_a_gate():
     x = Integer("x", upper=100)
     face = face_of(where(x >= 40, 3 * x, 5 * x), x >= 30)

@@ -104,7 +104,8 @@ def rewrite(program: Program, keep_products: bool) -> Rewritten | None:
     tolerance = np.append(tolerance[fixed], ROUNDING * columns.reach(added) * ~columns.whole(added))
     lower = np.concatenate([lower[fixed], np.full(len(new), -np.inf), np.zeros(len(ties))])
     upper, rows = np.append(upper[fixed], np.zeros(len(added))), Rows.stack([rows, added])
-    rows = switch_capacities(columns, rows, lower, upper)
+    rows, kept = switch_capacities(columns, objective, rows, lower, upper)
+    rows, lower, upper, tolerance = rows.take(np.flatnonzero(kept)), lower[kept], upper[kept], tolerance[kept]
     tolerance += (tolerance > 0) * rows.totals(np.abs(rows.data) * columns.error[rows.columns])
     fits = bool((columns.reach(rows)[tolerance == 0] < EXACT_INTEGERS).all())
     exact = fits and maker.exact and writer.exact and not rough and is_provable(program)

@@ -19,7 +19,7 @@ from discopt.search.finding import Finding
 from discopt.search.operator import Bid, Operator
 from discopt.search.situation import Situation
 
-_FIRST_SECONDS, _NONZERO_SECONDS = 0.03, 5e-6
+_FIRST_SECONDS, _NONZERO_SECONDS = 0.03, 1e-5
 _RETRY = 4  # The simplex method cannot be resumed, so each attempt is this many times longer.
 _MOST_NONZEROS = 2_000_000
 
@@ -27,7 +27,7 @@ _MOST_NONZEROS = 2_000_000
 class FaceBound(Operator):
     """HiGHS only supplies multipliers, so the bound does not rest on its word."""
 
-    name, weight, exact = "relaxation of rows", 16.0, True
+    name, weight, exact = "relaxation of rows", 40.0, True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
@@ -35,7 +35,7 @@ class FaceBound(Operator):
         is_plain = program.network is None and program.digits is None and program.squares is None
         self._suits = False if is_plain or program.nonzeros > _MOST_NONZEROS else None
         self._library = highs_library(situation)
-        self._seconds = 0.0
+        self._seconds, self._attempts = 0.0, 0
 
     def suits(self) -> bool:
         program, face = self.situation.program, self.situation.face
@@ -47,12 +47,13 @@ class FaceBound(Operator):
         return True
 
     def bid(self) -> Bid | None:
-        return Bid(self.weight, self._seconds) if self._seconds else None
+        return Bid(self.weight / (1 + self._attempts), self._seconds) if self._seconds else None
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         highs = Highs(self._face, self._library)
         multipliers = highs.relax(budget)
         self._seconds = _RETRY * budget.seconds * highs.cut_short
+        self._attempts += 1
         if multipliers is not None:
             yield from self.situation.ledger.prove(priced(self._face, multipliers))
 
