@@ -38,6 +38,7 @@ class Guarded(Backend):
                 RuntimeWarning,
                 stacklevel=1,
             )
+            vars(self).update(name="cpu", device="cpu")
 
 
 class GuardedEngine(HostedEngine):

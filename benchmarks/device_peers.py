@@ -15,9 +15,12 @@ from benchmarks.scoreboard.problems import Assignment, Polynomial
 Sampler = Callable[[int, int], np.ndarray]
 """From steps and a seed to the best point of one run."""
 
-_AGENTS = 32  # Both do better in a few seconds on a processor than with their defaults, 128 and 100.
+_AGENTS = 16  # Both do better in a few seconds on a processor than with their defaults, 128 and 100.
 _DENSE_VARIABLES = 10_000  # simulated-bifurcation holds several dense copies, of gigabytes beyond this.
 _FIRST_STEPS, _GROWTH, _SHARE_OF_REST = 16, 4, 0.9
+_PRESSURE = 10.0  # Over the steps: simulated-bifurcation's schedule then ends with the run, however short.
+# With these on, as they are by default, QQA ends several times further from the best cut.
+_QQA_OFF = ("normalize_loss", "robust_scaling", "factor_preconditioning", "curvature_aware_beta")
 _QQA_ENTRIES = 10  # Its penalty for assignments is meant for entries up to this.
 
 
@@ -33,7 +36,8 @@ def bifurcation(instance: Instance, problem: Polynomial) -> Sampler | None:
 
     def sample(steps: int, seed: int) -> np.ndarray:
         torch.manual_seed(seed)
-        options = {"agents": _AGENTS, "mode": "discrete", "early_stopping": False, "verbose": False}
+        simulated_bifurcation.set_env(pressure_slope=_PRESSURE / steps)
+        options = {"agents": _AGENTS, "mode": "ballistic", "early_stopping": False, "verbose": False}
         return model.minimize(domain="binary", max_steps=steps, **options)[0].numpy()
 
     return sample
@@ -62,8 +66,9 @@ def quasi_quantum(instance: Instance, problem: Polynomial | Assignment) -> Sampl
 
     def sample(steps: int, seed: int) -> np.ndarray:
         qqa.fix_seed(seed)
-        found = qqa.anneal(model, sol_size=_AGENTS, num_epochs=steps, verbose=False, record_history=False)
-        return found.best_sol.numpy().ravel()
+        off = dict.fromkeys((*_QQA_OFF, "verbose", "record_history"), False)
+        best = qqa.anneal(model, sol_size=_AGENTS, num_epochs=steps, archive_size=0, **off).best_sol
+        return (model.repair_solution(best) if instance.family in ("clique", "qap") else best).numpy().ravel()
 
     return sample
 
@@ -82,12 +87,19 @@ def peer_gap(name: str, instance: Instance, seconds: float) -> float | None:
     problem = readers.read(instance.layout, instance.path, instance.index)
     if (sample := build(instance, problem)) is None:
         return None
-    sample(1, 0)  # Loads what it needs.
-    gap, steps, end = 100.0, _FIRST_STEPS, time.perf_counter() + seconds
-    while steps >= _FIRST_STEPS and gap > 0 and (began := time.perf_counter()) < end:
-        value = problem.value(np.rint(sample(steps, steps)))  # A run that ends late still counts.
+
+    def timed(steps: int) -> tuple[np.ndarray, float]:
+        began = time.perf_counter()
+        return sample(steps, steps), time.perf_counter() - began
+
+    free = min(timed(1)[1] for _ in range(2))  # What a call spends on setting up is not counted.
+    gap, steps, left = 100.0, _FIRST_STEPS, seconds
+    while steps >= _FIRST_STEPS and gap > 0:
+        point, took = timed(steps)
+        took = max(took - free, took / 10)
+        left, value = left - took, problem.value(np.rint(point))  # A run that ends late still counts.
         gap = gap if value is None else min(gap, max(instance.gap(value), 0))
-        affordable = steps * _SHARE_OF_REST * (end - time.perf_counter()) / (time.perf_counter() - began)
+        affordable = steps * _SHARE_OF_REST * left / took
         steps = _GROWTH * steps if affordable > _GROWTH**2 * steps else int(affordable)
     return gap
 

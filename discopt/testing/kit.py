@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from discopt.backends import Backend
-from discopt.testing import checks, programs
+from discopt.testing import checks
 
 # Each check, and the capability without which it is skipped.
 _CHECKS: list[tuple[Callable[[Backend], None], str | None]] = [
@@ -60,8 +60,3 @@ def check_backend(backend: Backend, names: Iterable[str] = CHECK_NAMES) -> None:
     failed = [outcome for outcome in run_checks(backend, names) if outcome.status == "failed"]
     if failed:
         raise AssertionError("\n".join(f"{outcome.name}: {outcome.detail}" for outcome in failed))
-
-
-def self_check(backend: Backend) -> None:
-    """A few epochs on twelve variables against the reference: does the device compute at all?"""
-    checks.descent_agrees(backend, programs.separate_rows(), "self-check")

@@ -32,6 +32,10 @@ def benchmark(backend: Backend, seconds: float = 1.0, size: int = 10_000) -> lis
         _rate("descent, sparse quadratic", graph, partial(trials.descent_job, graph.team), seconds),
         _rate("flip sweeps, sparse quadratic", graph, flips, seconds),
     ]
+    for name, engine in (("knapsack", knapsack), ("sparse quadratic", graph)):
+        if engine.momentum_team:
+            job_of = partial(trials.momentum_job, engine, engine.momentum_team)
+            rates.append(_rate(f"momentum, {name}", engine, job_of, seconds))
     if "paper" in backend.capabilities:
         rates.append(
             _rate(

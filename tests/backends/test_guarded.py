@@ -71,7 +71,7 @@ def test_a_failure_at_any_point_warns_once_and_costs_no_answer(fails_at, error, 
     model, device = generators.qubo(60), Pretender(fails_at, error)
     with pytest.warns(RuntimeWarning, match=f"{error}.*going on with backend 'cpu'") as warned:
         result = solve(model, Guarded(device), sweeps=sweeps)
-    assert len(warned) == 1
+    assert len(warned) == 1 and result.backend == "cpu"
     assert result.objective == solve(model, "cpu").objective
     assert "cpu" in places(result, "momentum descent")
 

@@ -97,5 +97,5 @@ def test_a_crash_is_one_failed_outcome():
 
 def test_the_benchmark_times_each_kind_of_job():
     rates = benchmark(CpuBackend(), seconds=0.01, size=100)
-    assert {rate.job.split()[0].rstrip(",") for rate in rates} == {"descent", "flip", "paper"}
+    assert {rate.job.split()[0].rstrip(",") for rate in rates} == {"descent", "momentum", "flip", "paper"}
     assert all(0 < rate.updates_per_second < np.inf for rate in rates)

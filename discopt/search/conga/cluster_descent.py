@@ -30,6 +30,7 @@ _EPOCHS = 600
 _JOBS = 3.0  # A turn costs about as much as so many descents on the whole program.
 _SKIPPED = (0.3, 0.7)  # Of the cooling, below the first level.
 _CHILDREN = 15
+_LEAST_PROMISE = 0.1
 
 _Descent = Generator[Samples | None, None, Samples | None]
 
@@ -43,24 +44,26 @@ def has_clusters(program: Program) -> bool:
 class ClusterDescent(TeamOperator):
     """A turn merges a fresh team into one child, and then the latest children with the best point."""
 
-    weight = 4.0
+    weight = 8.0
 
     def __init__(self, situation: Situation, population: Population, engine: Engine) -> None:
         super().__init__(situation, population, "cluster descent", KIND, engine)
         self._children: deque[Bits] = deque(maxlen=_CHILDREN)
         self._agents = population.settings.agents or engine.momentum_team
         self._nominal = _JOBS * _EPOCHS * epoch_cost(engine, self._agents)
-        self._retired = self._agents < 2
+        self._retired, self._promise = self._agents < 2, 1.0
 
     def bid(self) -> Bid | None:
-        return None if self._retired else Bid(self.weight * self.precedence, self._cost)
+        return (
+            None if self._retired else Bid(self.weight * self._promise * self.precedence, self._cost / _JOBS)
+        )
 
     @property
     def _cost(self) -> float:
         return self.population.pace.seconds(self.name, self._nominal)
 
     def plan(self, budget: Budget) -> Turn:
-        population, children = self.population, list[Bits]()
+        population, children, values = self.population, list[Bits](), list[float]()
         rng = np.random.default_rng(population.rng.integers(2**63))
         best, earlier = population.elite.points[:1], list(self._children)
 
@@ -70,12 +73,16 @@ class ClusterDescent(TeamOperator):
             if child is None or child is team:
                 return
             children.append(_ranked(child)[0])
+            values.extend((team.values.min(), child.values.min()))
             parents = np.vstack([best, children[0], *earlier])
             yield (yield from self._merge(Samples(parents, *self.engine.program.evaluate(parents)), rng))
 
         def end(task: Task) -> float:
             self._retired |= not children
             self._children.extendleft(children)
+            # Where clusters are what matters, merging takes a short run most of the way to the best point.
+            is_close = bool(values) and 2 * values[1] <= values[0] + population.elite.best
+            self._promise = 1.0 if is_close else max(self._promise / 3, _LEAST_PROMISE)
             if task.last is not None:
                 population.learn(task.last)
             population.clock.tracker.steps += int(_JOBS * _EPOCHS) * self._agents * population.program.size

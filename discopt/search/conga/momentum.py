@@ -32,7 +32,7 @@ KIND = "momentum"
 _BESIDE_SWEEPS, _PATIENCE = 0.5, 1.5  # Under rows the host's sweeps mostly win: a bid, and seconds before it.
 _GENERATIONS = 2  # Whose best fifths are the parents.
 _SELECTED_SHARE = 0.2
-_FEWEST_EPOCHS, _USEFUL_EPOCHS = 16, 400
+_FEWEST_EPOCHS, _BID_EPOCHS, _USEFUL_EPOCHS = 16, 100, 400
 _SHORTEST = 0.004  # Seconds; planning a job and taking in its samples takes a fraction of this.
 _LENGTH, _LONGEST = 0.08, 0.8  # Shares of the run so far; the second while epochs are fewer than wanted.
 _EPOCHS_PER_VARIABLE = 3  # Wanted without rows, where slow cooling is worth more than many generations.
@@ -53,15 +53,18 @@ class Momentum(TeamOperator):
         self._parents: deque[Floats] = deque(maxlen=_GENERATIONS)
         self._guide, self._core, self._jobs = population.guide, Core(engine), 0
         self._retired, self._fresh_seconds, self._reheated_seconds = False, 0.0, 0.0
-        self._slow_jobs = 0
+        self._slow_jobs, self._shortest = 0, max(_SHORTEST, _BID_EPOCHS * epoch_cost(engine, 1))
 
     def bid(self) -> Bid | None:
         population = self.population
         if self._retired:
             return None
-        if self.place != HOST or not population.pools or self._genes is WITHOUT_ROWS:
+        if self.place != HOST or not population.pools:
             return Bid(self.weight * self.precedence)
-        return Bid(_BESIDE_SWEEPS) if population.clock.elapsed > _PATIENCE else None
+        shortest = min(self._shortest, population.clock.longest)
+        if self._genes is WITHOUT_ROWS:
+            return Bid(self.weight, shortest)
+        return Bid(_BESIDE_SWEEPS, shortest) if population.clock.elapsed > _PATIENCE else None
 
     def plan(self, budget: Budget) -> Turn:
         population, core = self.population, self._next_core()
