@@ -13,10 +13,13 @@ from scipy import sparse
 
 from discopt import limits
 from discopt.errors import ModelError
+from discopt.runtime.machine import free_bytes
 
 Array = NDArray[Any]
 
 _SCIPY_PAYS = 4000  # Entries from which SciPy's faster loops make up for its fixed cost.
+_HARMLESS = 5_000_000  # Entries for which it is not worth asking how much memory is free.
+_ENTRY_BYTES = 16  # A column and a value: the least that an entry takes.
 
 
 def check_nonzeros(count: float) -> None:
@@ -24,6 +27,12 @@ def check_nonzeros(count: float) -> None:
         raise ModelError(
             f"this needs {int(count):,} coefficients, and the limit is {limits.nonzeros:,}. "
             "Use sparse data, or raise discopt.limits.nonzeros"
+        )
+    if count > _HARMLESS and count * _ENTRY_BYTES > (free := free_bytes()):
+        raise ModelError(
+            f"this needs {int(count):,} coefficients, or {count * _ENTRY_BYTES / 1e9:.1f} GB, and "
+            f"{free / 1e9:.1f} GB are free. Use sparse data, and give a long sum that many terms share "
+            "an Integer of its own"
         )
 
 

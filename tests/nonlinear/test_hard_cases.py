@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 import discopt
 from discopt import Binary, Integer, Model, Permutation
@@ -64,3 +65,11 @@ assert all(len(layer.template.gradient_tape.outputs) > 1 for layer in lower(mode
 assert "sympy" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_lowering_refuses_what_memory_cannot_hold(monkeypatch):
+    monkeypatch.setattr("discopt.numerics.rows.free_bytes", lambda: 1e8)
+    x = Binary("x", 4000)
+    model = Model().minimize(abs(x - x.mean()).sum())
+    with pytest.raises(discopt.ModelError, match=r"16,000,000 coefficients.*0\.1 GB are free"):
+        lower(model)

@@ -189,6 +189,20 @@ def test_a_switched_capacity_replaces_the_links_of_items_that_cost_nothing(price
     assert check(Model().minimize(cost).subject_to([4, 5, 6] @ x <= 11)).rows.shape[0] == rows
 
 
+@pytest.mark.parametrize(("column", "columns"), [(None, 8), (0, 8 + 1)])
+def test_deviations_from_a_mean_do_not_each_hold_the_mean(column, columns):
+    """Where every job must be done, the mean is even a number."""
+    x = OneHot("x", (12, 8)) if column is None else OneHot("x", (12, 8, 2))[..., column]
+    load = np.arange(1, 13) @ x
+    program = lower(Model().minimize(abs(load - load.mean()).sum())).program
+    face, random = find_face(program), np.random.default_rng(0)
+    assert face.auxiliary.sum() == columns and face.rows.nnz < 5 * 96 + program.size and face.integral.all()
+    width = program.size // program.row_count
+    for point in np.eye(width, dtype=np.uint8)[random.integers(width, size=(20, program.row_count))]:
+        z, value = face.lift(point.ravel()), program.evaluate(point.reshape(1, -1)).values[0]
+        assert (face.rows @ z <= face.upper).all() and face.offset + face.cost @ z == pytest.approx(value)
+
+
 def test_two_prices_for_one_amount_share_a_gate():
     x = Integer("x", upper=100)
     face = face_of(where(x >= 40, 3 * x, 5 * x), x >= 30)

@@ -36,7 +36,7 @@ def chords(low: Floats, high: Floats) -> Chords | None:
     sides = np.column_stack([-low, np.maximum(high, low == 0)]).ravel()
     if sides.max(initial=0) > _FARTHEST:
         return None
-    each = np.clip(_COARSE_CHORDS // max(np.count_nonzero(sides), 1), _FEWEST_EACH, _MOST_EACH)
+    each = np.clip(_COARSE_CHORDS // max(int(np.count_nonzero(sides)), 1), _FEWEST_EACH, _MOST_EACH)
     counts = np.minimum(sides, _MOST_EACH if sides.sum() <= _MOST_CHORDS else each).astype(np.int64)
     if counts.sum() > _MOST_CHORDS:
         return None

@@ -35,8 +35,8 @@ def descend(made: list[Nodes], writer: Inequalities, rows: Rows, pressing: Rows)
             for fixed, sign in zip(pressed, (1, -1), strict=True)
         )
         once = (np.bincount(terms, minlength=count) == 1) & ~(pressed[0] | pressed[1])[nodes.columns]
-        entries, room = _room(writer, rows, entries[once[terms]])
-        gone = rows.columns[entries] - first
+        opened, room = _room(writer, rows, entries[once[terms]])
+        gone = rows.columns[opened] - first
         stays = np.delete(np.arange(count), gone)
         y = placed(count, (gone, room), (stays, Rows.single(nodes.columns[stays])))
         for needed, from_below in ((floor, True), (ceiling, False)):
@@ -44,7 +44,7 @@ def descend(made: list[Nodes], writer: Inequalities, rows: Rows, pressing: Rows)
             if len(chosen):
                 kind, arguments, starts = nests.arguments(nodes, chosen)
                 writer.hold(kind, y.take(chosen), arguments, starts, from_below)
-        rows = Rows.stack([rows.take(np.delete(np.arange(len(rows)), rows.owners[entries])), *writer.rows])
+        rows = Rows.stack([rows.take(np.delete(np.arange(len(rows)), rows.owners[opened])), *writer.rows])
         writer.rows.clear()
         waiting = rows.totals((rows.columns >= columns.inputs) & (rows.columns < first)) > 0
         finished.append(rows.take(np.flatnonzero(~waiting)))

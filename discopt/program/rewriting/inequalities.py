@@ -26,7 +26,8 @@ class Inequalities(Implications):
 
     def hold(self, kind: Kind, y: Rows, arguments: Rows, starts: Indices, from_below: bool) -> None:
         if kind is Kind.WHERE:
-            self._choice(y, *(arguments.take(starts[:-1] + at) for at in range(3)), 1 if from_below else -1)
+            test, then, otherwise = (arguments.take(starts[:-1] + at) for at in range(3))
+            self._choice(y, test, then, otherwise, 1 if from_below else -1)
         elif kind in (Kind.STEP, Kind.ZERO):
             test = complement(y) if from_below else y
             self.require(shifted(test, -1))

@@ -15,6 +15,7 @@ from discopt.program.presolve.whole_rows import row_units
 from discopt.program.program import Floats, Indices, Mask
 from discopt.program.rewriting.chords import chords
 from discopt.program.rewriting.columns import Columns, complement, constants, minus, placed, shifted, varying
+from discopt.program.rewriting.common_parts import split_common
 
 _MOST_LEVELS = 1e9  # A unit that cuts real data finer than this is an accident of their digits.
 _SHORT = 2  # A longer sum gets a column of its own, so that each chord of its square has two entries.
@@ -54,6 +55,24 @@ class NodeMaker:
         return (
             None if others is None else placed(len(arguments[0]), (listed, _shortest(values)), (rest, others))
         )
+
+    def shortened(self, forms: Rows) -> Rows:
+        """The same forms, with a column for a long part that they share, or a number if groups fix it."""
+        if (found := split_common(forms)) is None:
+            return forms
+        level, step, base, error = self._from_zero(found[0])
+        if not self.columns.whole(level).all():
+            return forms
+        value = Rows.constant(base)
+        if self.columns.most(level).any():
+            value = Rows.add(value, Rows.single(self._named(level, error), step))
+        return Rows.add(found[1], value.take(np.zeros(len(forms), dtype=np.int64)))
+
+    def _named(self, levels: Rows, error: Floats | float = 0.0) -> Indices:
+        """A column for each whole form that runs from 0 up: the maximum of it alone."""
+        named = self.columns.add(self.columns.most(levels), levels.dot, True, error)
+        self._keep(Kind.MAX, named, [levels])
+        return named
 
     def _within_one_group(self, arguments: list[Rows]) -> tuple[Indices, Indices]:
         """The terms that one group alone decides, and that group. They are linear in its members."""
@@ -123,19 +142,17 @@ class NodeMaker:
         """The square of an integer is the largest of its chords, taken from where it is least."""
         columns = self.columns
         levels, steps, bases, error = self._from_zero(given)
-        spans = columns.most(levels)
-        lowest = np.clip(np.rint(-bases / steps), 0, spans)
-        found = chords(-lowest, spans - lowest) if columns.whole(levels).all() else None
+        widths = columns.most(levels)
+        lowest = np.clip(np.rint(-bases / steps), 0, widths)
+        found = chords(-lowest, widths - lowest) if columns.whole(levels).all() else None
         if found is None:
             return None
-        long = np.flatnonzero((varying(levels).lengths > _SHORT) & (spans > _SHORT))
-        sums = levels.take(long)
-        named = columns.add(spans[long], sums.dot)
-        self._keep(Kind.MAX, named, [sums])
+        long = np.flatnonzero((varying(levels).lengths > _SHORT) & (widths > _SHORT))
+        named = self._named(levels.take(long))
         short = np.delete(np.arange(len(given)), long)
         away = shifted(placed(len(given), (short, levels.take(short)), (long, Rows.single(named))), -lowest)
         lines = shifted(away.take(found.owners).scaled(found.near + found.far), -found.near * found.far)
-        reach, bases = np.maximum(lowest, spans - lowest), bases + steps * lowest
+        reach, bases = np.maximum(lowest, widths - lowest), bases + steps * lowest
         error = found.excess + 4 * error * (reach + np.abs(bases / steps) + error)
         made = columns.add(reach**2, lambda z: per_row(np.maximum, lines.dot(z), found.starts), True, error)
         self.made.append(Nodes(Kind.MAX, made, lines, found.starts))

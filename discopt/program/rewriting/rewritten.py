@@ -23,6 +23,12 @@ from discopt.program.rewriting.nodes import NodeMaker
 from discopt.program.structure import find_structure
 
 _MOST_ENTRIES = 4_000_000  # In the arguments of all terms: rewriting them takes a few seconds.
+_CONTINUOUS = (
+    Kind.HINGE,
+    Kind.ABS,
+    Kind.MAX,
+    Kind.SQUARE,
+)  # Adding in another order changes them by as little.
 
 
 class Rewritten(NamedTuple):
@@ -157,9 +163,9 @@ def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_pro
     wide = (integers.high > 1)[integers.owner]
     moved = wide[square.row] | wide[square.col] | (not keep_products)
     more = np.full(moved.sum(), m), square.row[moved], square.col[moved], square.data[moved]
-    pairs = Pairs(*map(np.concatenate, zip(pairs, more, strict=True)))
+    pairs = Pairs._make(map(np.concatenate, zip(pairs, more, strict=True)))
     # The first bit of an integer speaks for all; in a gate, the integer comes second.
-    pairs = Pairs(*(part[integers.leads[pairs.first] & integers.leads[pairs.second]] for part in pairs))
+    pairs = Pairs._make(part[integers.leads[pairs.first] & integers.leads[pairs.second]] for part in pairs)
     ends = np.where(wide[pairs.first], [pairs.second, pairs.first], [pairs.first, pairs.second])
     pairs = pairs._replace(first=ends[0], second=ends[1])
     keys, term = np.unique(pairs.first.astype(np.int64) * program.size + pairs.second, return_inverse=True)
@@ -177,6 +183,8 @@ def _outer_sums(program: Program, integers: Integers, maker: NodeMaker, keep_pro
     for layer in network.layers:
         distinct, inverse = np.unique(layer.arguments.T, return_inverse=True)
         forms, kind = sums(distinct), kind_of(layer.template)
+        if kind in _CONTINUOUS:
+            forms = maker.shortened(forms)
         room -= inverse.size + forms.lengths[inverse].sum()
         if room < 0 or kind is None:
             return None
