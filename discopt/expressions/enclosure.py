@@ -77,7 +77,7 @@ class Encloser:
     def _function(self, stage: Stage, known: Enclosure) -> Enclosure:
         op, ranges, first = stage.op, self.circuit.ranges, stage.arguments[0]
         lows, highs, sizes, missing = (part[stage.arguments] for part in known)
-        undefined = missing.any(axis=0)
+        undefined = np.logical_or.reduce(missing)
         if op in ("log", "pow", "power"):  # `evaluate` takes noise for zero.
             noise = np.where(ranges.whole[first, None], 0.0, 2 * ROUNDING * sizes[0])
             near = (lows[0] <= noise) & (highs[0] >= -noise)
@@ -112,7 +112,7 @@ class Encloser:
         else:
             low, high = interval(stage, lows, highs)
         if op not in ("step", "where", "abs", "max"):
-            rounded = self._rounded[stage.slots, None] | self._rounded[stage.arguments].any(axis=0)[:, None]
+            rounded = (self._rounded[stage.slots] | self._rounded[stage.arguments].any(axis=0))[:, None]
             share = FUNCTION_ERROR * (1 + abs(stage.parameter) if op == "pow" else 1) * rounded
             low, high = low - share * np.abs(low), high + share * np.abs(high)
             high = high + _TINY * (rounded & (op == "exp"))

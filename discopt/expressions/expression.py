@@ -86,7 +86,7 @@ class Expression:
         return shaping.reshape(self, shape[0] if len(shape) == 1 else shape)
 
     def ravel(self) -> Expression:
-        return self if self.ndim == 1 else moves.move(np.ravel, self)
+        return self if self.ndim == 1 else moves.ravel(self)
 
     flatten = ravel
 
@@ -162,7 +162,7 @@ class Expression:
         return to_sympy(self)
 
     def __getitem__(self, key: Any) -> Expression:
-        if type(key) is not int and choices.is_variable_index(key):
+        if type(key) not in (int, str) and choices.is_variable_index(key):
             return choices.chosen(self, key if isinstance(key, tuple) else (key,))
         return shaping.index(self, key)
 

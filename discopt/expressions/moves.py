@@ -24,6 +24,11 @@ def move(function: Callable[..., Any], array: Expression, *arguments: Any, **opt
     return pick(array, positions, _carried(array, positions))
 
 
+def ravel(array: Expression) -> Expression:
+    """Only an axis that stands alone can keep its labels."""
+    return move(np.ravel, array) if array.size in array.shape else rearrange(np.ravel, array)
+
+
 def diagonal(array: Expression, offset: int = 0, axis1: int = 0, axis2: int = 1) -> Expression:
     result = move(np.diagonal, array, offset, axis1, axis2)
     rows, columns = (axes_of(array)[axis] for axis in (axis1, axis2))

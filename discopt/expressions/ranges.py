@@ -65,7 +65,7 @@ def find_ranges(variables: Sequence[Any], stages: Sequence[Stage], size: int) ->
                 _linear(stage, ranges)
                 curved[stage.slots] = stage.parameter.totals(curved[stage.arguments]) > 0
             else:
-                _function(stage, ranges, curved[stage.arguments].any(axis=0))
+                _function(stage, ranges, np.logical_or.reduce(curved[stage.arguments]))
     return ranges
 
 

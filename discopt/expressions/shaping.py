@@ -90,11 +90,9 @@ def index(array: Expression, key: Any) -> Expression:
     shape = array.shape
     if array.axes is None and len(shape) == 1 and type(key) is int and 0 <= key < shape[0]:
         return entry(array, key)
-    if len(shape) == 1 and array.axes and array.axes[0] and type(key) in (str, int):
-        by_label = type(key) is str or array.axes[0].has_integers
-        place = array.axes[0].places.get(key, -1) if by_label else key
-        if 0 <= place < shape[0]:
-            return entry(array, place)
+    keys = key if type(key) is tuple and len(shape) > 1 else (key,)
+    if (place := _one_place(array, keys)) is not None:
+        return entry(array, place)
     if is_instance(key, "pandas", "DataFrame"):
         key = _mask_by_label(array, key)
     keys = key if isinstance(key, tuple) and not _is_label(array, key) else (key,)
@@ -106,6 +104,21 @@ def index(array: Expression, key: Any) -> Expression:
         raise
     except (IndexError, TypeError, ValueError) as error:
         raise MissingEntry(f"cannot take [{key!r:.60}] from an array of shape {shape}: {error}") from None
+
+
+def _one_place(array: Expression, keys: tuple[Any, ...]) -> int | None:
+    """The short way for a plain label or position on each axis, as loops give them."""
+    if not keys or len(keys) != len(array.shape):
+        return None
+    flat = 0
+    for key, length, labels in zip(keys, array.shape, axes_of(array), strict=True):
+        if type(key) is not int and (type(key) is not str or not labels):
+            return None
+        place = labels.places.get(key, -1) if labels and (type(key) is str or labels.has_integers) else key
+        if not 0 <= place < length:
+            return None
+        flat = flat * length + place
+    return None if len(keys) > 1 and _is_label(array, keys) else flat
 
 
 def _mask_by_label(array: Expression, frame: Any) -> Array:
