@@ -253,3 +253,9 @@ def test_other_changes_keep_the_proofs():
 def test_a_pool_within_narrowed_bounds_is_not_called_the_best():
     result = parse(lp("min a", "a >= 3", general="a", binary=""), "a.lp").solve(pool=3)
     assert (result.status, result.objective, result.bound) == ("feasible", 3, 3)
+
+
+@pytest.mark.parametrize("row", ["1e308 v + 1e308 v + x = 1", "v + x - 1e308 = 1e308"])
+def test_numbers_that_add_up_to_infinity_are_refused(row):
+    with pytest.raises(FormatError, match="1e308"):
+        parse(lp("min v", row), "a.lp")

@@ -78,6 +78,8 @@ class System:
         self.lower: list[Any] = less_constants(np.append(problem.rows.lower, 0), held_by, shifts).tolist()
         self.upper: list[Any] = less_constants(np.append(problem.rows.upper, 0), held_by, shifts).tolist()
         self.nonzeros = matrix.nnz
+        if not np.isfinite(matrix.data).all() or np.inf in self.lower or -np.inf in self.upper:
+            raise ModelError("added up, the numbers in a row are beyond 1e308; scale the data down")
 
         entries = matrix.tocoo()
         in_rows = np.bincount(entries.col[entries.row != self.objective], minlength=matrix.shape[1])
