@@ -27,7 +27,7 @@ _LISTED_BITS, _LISTED_POINTS = (
     4096,
 )  # A space so small is listed, and once all is tried the best is proven.
 _GUIDED_CALLS = 2000  # Beyond these, the surrogate goes on only while it costs less than the calls.
-_GUIDED_SHARE = 0.25  # Of the time limit: what it may cost beyond the calls before that.
+_GUIDED_SHARE = 0.08  # Of the time limit: what it may cost beyond the calls before that.
 _BATCH_GROWTH = 100  # A step tries one more point for every so many tried before.
 _WALK = 100  # The most random moves that scatter a point.
 _PATIENCE, _LEAST_PATIENCE = 20, 200  # Points without a gain, for each variable, that end an open run.
