@@ -37,7 +37,7 @@ def bifurcation(instance: Instance, problem: Polynomial) -> Sampler | None:
     def sample(steps: int, seed: int) -> np.ndarray:
         torch.manual_seed(seed)
         simulated_bifurcation.set_env(pressure_slope=_PRESSURE / steps)
-        options = {"agents": _AGENTS, "mode": "ballistic", "early_stopping": False, "verbose": False}
+        options = {"agents": _AGENTS, "mode": "discrete", "early_stopping": False, "verbose": False}
         return model.minimize(domain="binary", max_steps=steps, **options)[0].numpy()
 
     return sample
