@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import discopt
-from discopt import Binary, Integer, Model, Spin
+from discopt import Binary, Integer, Model, OneHot, Permutation, Spin
 
 DATA = ("small", "cents", "money", "integers", "scaled", "big-M", "mixed", "wide")
 """The last is mixed data on an integer of up to 1e13 values, of which rows leave a few."""
@@ -38,16 +38,29 @@ _BINARY = {
     "maximum": discopt.maximum,
     "minimum": discopt.minimum,
 }
-_LINEAR_FORMS = ("abs", "hinge", "maximum", "minimum", "condition", "where", "take", "largest", "gate")
+_LINEAR_FORMS = (
+    "abs",
+    "hinge",
+    "maximum",
+    "minimum",
+    "condition",
+    "where",
+    "take",
+    "largest",
+    "gate",
+    *["levels"] * 3,
+)
 _PIECEWISE = (*_LINEAR_FORMS, "square", "product", "bilinear", "condition")
 _ALL = (*_UNARY, *_BINARY, *_PIECEWISE)
-FEATURES = {*_ALL, "all_different", "soft", "ranked"}
+_VARIABLES = ("integer", "integers", "amount", "spin", "one-hot", "permutation")
+_RULES = ("logic", "all_different", "switch", "tie")
+FEATURES = {*_ALL, *_VARIABLES, *_RULES, "soft", "ranked"}
 
 
 class Drawn(NamedTuple):
     model: Model
-    domains: dict[Any, list[range]]
-    """For each entry of each variable, the values outside which no point is feasible."""
+    domains: dict[Any, np.ndarray]
+    """For each variable [values, *shape], outside which no point is feasible."""
     features: set[str]
 
 
@@ -58,27 +71,49 @@ class _Writer:
         self.operators = [(), _LINEAR_FORMS, _LINEAR_FORMS, _PIECEWISE, _ALL, _ALL][random.integers(6)]
         self.features: set[str] = set()
         self.window: list[Any] = []
-        alone = self.data != "wide" and random.random() < 0.45
+        alone = self.data != "wide" and random.random() < 0.3
         self.x = Binary("x", int(random.integers(2, 7 if alone else 4)))
-        self.domains = {self.x: declared(self.x)} | ({} if alone else self._other())
-        self.entries = discopt.concatenate(list(self.domains))
+        self.domains = {self.x: declared(self.x)}
+        self.levels = self.x[:2] if alone else self._other()
+        """One or two integers, however they are spelt."""
+        self.entries = self.x if alone else discopt.concatenate([self.x, self.levels])
+        self.zero = sum(0 * variable.sum() for variable in self.domains)
         self.move_anchor()
         self.scale = 10.0 ** int(random.integers(-9, 16))
 
-    def _other(self) -> dict[Any, list[range]]:
+    def _other(self) -> Any:
         random = self.random
         if self.data == "wide":
             upper = 10 ** int(random.integers(2, 14))
             k, first = Integer("k", 1, upper=upper), int(random.integers(upper - 3))
-            self.window = [k[0] >= first, k[0] <= first + 3]
-            return {k: [range(first, first + 4)]}
-        lower, kind = int(random.choice([0, 0, -2, 1, 1000])), random.random()
-        count, span = (1, int(random.integers(2, 6))) if kind < 0.5 else (2, 2)
-        other = Integer("k", count, lower=lower, upper=lower + span) if kind < 0.85 else Spin("s", 2)
-        return {other: declared(other)}
+            self.window, self.domains[k] = (
+                [k[0] >= first, k[0] <= first + 3],
+                np.arange(first, first + 4)[:, None],
+            )
+            return k
+        kind, lower = str(random.choice(_VARIABLES)), int(random.choice([0, 0, -2, 1, 1000]))
+        self.features.add(kind)
+        if kind in ("one-hot", "permutation"):
+            pick = OneHot("h", (2, 3)) if kind == "one-hot" else Permutation("p", 3)
+            orders = (
+                itertools.product(range(3), repeat=2)
+                if kind == "one-hot"
+                else itertools.permutations(range(3))
+            )
+            self.domains[pick] = np.array([np.eye(3, dtype=int)[list(order)] for order in orders])
+            return pick[:2] @ random.permutation(4)[:3]
+        count, span = {"integer": (1, random.integers(2, 7)), "amount": (1, random.integers(16, 20))}.get(
+            kind, (2, 2)
+        )
+        other = Spin("s", 2) if kind == "spin" else Integer("k", count, lower=lower, upper=lower + int(span))
+        self.domains[other] = declared(other)
+        return other
 
     def move_anchor(self) -> None:
-        self.anchor = {v: [self.random.choice(values) for values in own] for v, own in self.domains.items()}
+        self.anchor = {variable: self.random.choice(values) for variable, values in self.domains.items()}
+
+    def at_anchor(self, expression: Any) -> Any:
+        return Model().minimize(expression + self.zero).evaluate(self.anchor).objective or 0
 
     def bit(self) -> Any:
         return self.x[int(self.random.integers(self.x.size))]
@@ -120,7 +155,7 @@ class _Writer:
     def edge(self, expression: Any) -> Any:
         """Its value at the anchor, often as a user would type it, and sometimes just beside."""
         random = self.random
-        value = Model().minimize(expression + 0 * self.entries.sum()).evaluate(self.anchor).objective or 0
+        value = self.at_anchor(expression)
         if not isinstance(value, int) and random.random() < 0.6:
             value = float(f"{value:.15g}")
         if random.random() < 0.25:
@@ -164,19 +199,48 @@ class _Writer:
         second = self.comparison(depth)
         return [first & second, first | second, first ^ second, discopt.implies(first, second)][kind - 5]
 
+    def near_zero(self, level: Any) -> Any:
+        return level - (self.at_anchor(level) + int(self.random.integers(-1, 2)))
+
     def all_different(self) -> Any:
-        self.features.add("all_different")
-        last = self.entries[-3:]
-        shifts = self.random.integers(3, size=last.size) - np.concatenate(list(self.anchor.values()))[-3:]
-        return discopt.all_different(last + shifts + (self.bit() if self.random.random() < 0.3 else 0))
+        return discopt.all_different(
+            discopt.stack([self.near_zero(each) for each in (self.bit(), *self.levels)])
+        )
 
     def take(self) -> Any:
-        other, own = list(self.domains.items())[-1]
-        single = other is not self.x and not self.window
-        index, length = (
-            (other[0] - own[0].start, own[0].stop - own[0].start) if single else (self.x[:2].sum(), 3)
-        )
+        variable, values = list(self.domains.items())[-1]
+        direct = isinstance(variable, Integer) and not self.window
+        index, length = (variable[0] - values.min(), np.ptp(values) + 1) if direct else (self.x[:2].sum(), 3)
         return discopt.take(self.numbers(length) * (self.bit() if self.random.random() < 0.3 else 1), index)
+
+    def of_levels(self) -> Any:
+        """What rosters and lot sizes do with small integers, and what is rewritten value by value."""
+        one, other = self.near_zero(self.levels[0]), self.near_zero(self.levels[-1])
+        other = other if self.levels.size > 1 else self.bit()
+        terms = (
+            lambda: 1 * (one == other),
+            lambda: 1 * (one != other),
+            lambda: abs(one - other),
+            lambda: discopt.maximum(one, other),
+            lambda: self.numbers(4) @ (one >= np.arange(-1, 3)),
+            lambda: self.numbers(3) @ (one == np.arange(-1, 2)),
+            lambda: self.bit() * one,
+            lambda: discopt.where(one >= 1, *self.numbers(2) * one),
+            lambda: (one + other + self.x.sum()) ** 2,
+        )
+        return terms[self.random.integers(len(terms))]()
+
+    def rule(self) -> Any:
+        kind = str(self.random.choice(_RULES)) if self.random.random() < 0.4 else "row"
+        if kind == "row" or (kind in ("logic", "all_different") and not self.operators):
+            return self.comparison(int(self.random.integers(3)), strict=False)
+        self.features.add(kind)
+        if kind == "switch":
+            room = self.near_zero(self.levels[0])
+            return room <= self.random.choice([1, 3, 30, 10**7]) * self.bit()
+        if kind == "tie":
+            return self.x[0] == (self.x[1] if self.random.random() < 0.5 else 1 - self.x[1])
+        return self.condition(0) if kind == "logic" else self.all_different()
 
     def term(self, name: str, depth: int) -> Any:
         self.features.add(name)
@@ -188,6 +252,8 @@ class _Writer:
                 return discopt.where(self.condition(0), self.expression(depth), self.argument(0))
             case "take":
                 return self.take()
+            case "levels":
+                return self.of_levels()
             case "largest":
                 return (self.numbers(size) * self.entries + self.numbers(size)).max()
             case "gate":
@@ -211,32 +277,30 @@ class _Writer:
         return total
 
     def goal(self) -> Any:
-        return self.expression(int(self.random.integers(3))) + 0 * self.entries.sum()
+        return self.expression(int(self.random.integers(3))) + self.zero
 
     def model(self) -> Model:
         random, model = self.random, Model()
         aim = model.maximize if random.random() < 0.5 else model.minimize
         if random.random() < 0.1:  # The first goal leaves ties for the second to break.
             self.features.add("ranked")
-            aim(self.numbers(2) @ self.x[:2] + 0 * self.entries.sum())
+            aim(self.numbers(2) @ self.x[:2] + self.zero)
             (model.then_maximize if random.random() < 0.5 else model.then_minimize)(self.goal())
         else:
             aim(self.goal())
         for row in range(random.integers(4)):
             if random.random() < 0.3:  # So that some models are infeasible.
                 self.move_anchor()
-            if (kind := random.random() if self.operators else 1) < 0.25:
-                rule = self.condition(0) if kind < 0.17 else self.all_different()
-            else:
-                rule = self.comparison(int(random.integers(3)), strict=False)
             weight = abs(self.weight()) if self.operators and random.random() < 0.15 else None
             self.features.update(["soft"] if weight is not None else [])
-            model.subject_to(rule, name=f"r{row}", weight=weight)
+            model.subject_to(self.rule(), name=f"r{row}", weight=weight)
         return model.subject_to(self.window, name="window") if self.window else model
 
 
-def declared(variable: Any) -> list[range]:
-    return [range(low, high + 1, variable.step) for low, high in zip(*variable.bounds(), strict=True)]
+def declared(variable: Any) -> np.ndarray:
+    """[values, *shape] all within its bounds."""
+    ranges = (range(low, high + 1, variable.step) for low, high in zip(*variable.bounds(), strict=True))
+    return np.array(list(itertools.product(*ranges))).reshape(-1, *variable.shape)
 
 
 def draw(seed: int) -> Drawn:

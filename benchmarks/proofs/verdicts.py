@@ -34,12 +34,12 @@ class Verdicts(NamedTuple):
         }
 
 
-def evaluate_all(model: Model, domains: dict[Any, list[range]] | None = None) -> Verdicts:
+def evaluate_all(model: Model, domains: dict[Any, np.ndarray] | None = None) -> Verdicts:
     """Within `domains`, or else the variables' bounds."""
     checker = model._checker()  # `evaluate` would build one for each point.
     values_of = declared if domains is None else domains.__getitem__
-    ranges = [domain for variable in checker.circuit.variables for domain in values_of(variable)]
-    entries, sign = np.array(list(itertools.product(*ranges))), _sign(model.sense)
+    points = itertools.product(*map(values_of, checker.circuit.variables))
+    entries, sign = np.array([np.concatenate(point, axis=None) for point in points]), _sign(model.sense)
     verdicts = [checker.verdict(point.astype(float)) for point in entries]
     values = [sign * verdict.objective if verdict.feasible else None for verdict in verdicts]
     return Verdicts(model, entries, values, [{each.name for each in one.violations} for one in verdicts])

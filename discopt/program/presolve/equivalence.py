@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from discopt.numerics.csr import magnitudes
 from discopt.numerics.rounding import EPSILON, EXACT_INTEGERS
-from discopt.program.program import Digits, Indices, Mask, Program
+from discopt.program.program import Digits, Floats, Indices, Mask, Program, Squares
 
 Literals = Indices
 """[variables] each is variable ``literal // 2``, or its complement if the literal is odd."""
@@ -71,9 +71,15 @@ def identify(program: Program, literals: Literals) -> Program:
         rows=rows,
         lower=program.lower - activity,
         upper=program.upper - activity,
+        squares=program.squares and _squares_in(program.squares, image, flipped),
         digits=program.digits and Digits(*(part[leads] for part in program.digits)),
         error=program.error and program.error + EPSILON * merged * _objective_size(program),
     )
+
+
+def _squares_in(squares: Squares, image: sparse.csr_array, flipped: Floats) -> Squares:
+    forms, shift, weight = squares
+    return Squares((forms @ image).sorted_indices(), shift + forms @ flipped, weight)
 
 
 def _both_ways(one: Literals, other: Literals) -> tuple[Literals, Literals]:

@@ -25,6 +25,7 @@ def substitute(program: Program, domain: Domain) -> Program:
         rows=program.rows[:, free],
         lower=program.lower - activity,
         upper=program.upper - activity,
+        squares=program.squares and program.squares.given(free, ones),
         digits=program.digits and Digits(*(part[free] for part in program.digits)),
     )
 

@@ -15,8 +15,8 @@ from discopt import Binary, Conga, Integer, Model, OneHot, SettingsError
 ONE = {"seed": 0, "threads": 1}
 
 
-def check_pool(model, size, distance):
-    truth, result = evaluate_all(model), model.solve(pool=size, distance=distance, **ONE)
+def check_pool(model, size, distance, domains=None):
+    truth, result = evaluate_all(model, domains), model.solve(pool=size, distance=distance, **ONE)
     assert result.status == ("optimal" if truth.optimum < np.inf else "infeasible")
     assert false_places(result, truth, size, distance) == []
 
@@ -36,9 +36,9 @@ def test_the_check_notices_a_wrong_pool():
 def test_random_models_agree_with_brute_force(listed):
     with nullcontext() if listed else without_listing():
         for seed in range(24 if listed else 12):
-            model, _, features = draw(seed)
-            if DATA[seed % len(DATA)] != "wide" and "ranked" not in features:
-                check_pool(model, [3, 6, 200 if listed else 4][seed % 3], 1 + seed % 4 % 3)
+            model, domains, _ = draw(seed)
+            if DATA[seed % len(DATA)] != "wide":
+                check_pool(model, [3, 6, 200 if listed else 4][seed % 3], 1 + seed % 4 % 3, domains)
 
 
 def one_row(seed):
