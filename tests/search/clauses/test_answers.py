@@ -11,13 +11,16 @@ from discopt.program.face import find_face
 from discopt.program.program import Digits, Program
 from discopt.runtime.remote import Library
 from discopt.search.budget import Budget
-from discopt.search.clauses import explorer
+from discopt.search.clauses import common, explorer, learning
 from discopt.search.clauses.carving import carve
+from discopt.search.clauses.cp_sat_job import run_cp_sat
+from discopt.search.clauses.engine import task_of
 from discopt.search.clauses.learning import Learning
 from discopt.search.clauses.neighbourhoods import Neighbourhoods
 from discopt.search.clauses.scaling import Scaled
 from discopt.search.clauses.shapes import Shapes
 from discopt.search.situation import Situation
+from tests.search.clauses import engines
 
 SIZE = 12
 POINTS = np.array(list(itertools.product((0, 1), repeat=SIZE)), dtype=np.uint8)
@@ -127,3 +130,24 @@ def test_a_large_model_is_searched_a_region_at_a_time(library, monkeypatch):
     needs = np.eye(100)[::2] - np.eye(100)[1::2]
     program = Program.build(np.tile([-3, 1, -1, 3], 25), needs, upper=0)
     assert work(Neighbourhoods, program, library, 0.6).best == -50
+
+
+@pytest.mark.parametrize(("kind", "believed"), [("whole", True), ("real", False)])
+def test_infeasible_counts_only_for_exact_rows(kind, believed, library, monkeypatch):
+    monkeypatch.setattr(learning, "run_cp_sat", engines.denies)
+    assert work(Learning, random_program(0, kind), library, 1.0).closed == believed
+
+
+def test_under_a_dense_objective_only_a_first_point_is_sought(library, monkeypatch):
+    monkeypatch.setattr(common, "_MOST_PRODUCTS", 0)
+    for seed in range(6):
+        ledger = work(Learning, random_program(seed, "products"), library, 1.0)
+        assert ledger.point is not None and ledger.bound == -math.inf
+
+
+def test_an_attempt_on_the_clock_ends_when_it_stalls(library):
+    random = np.random.default_rng(0)
+    rows = random.integers(100, size=(6, 50))
+    program = Program.build(rows[0], rows, rows.sum(axis=1) // 2, rows.sum(axis=1) // 2)
+    task = task_of(Scaled(find_face(program)).lattice, "plain", random, stall=0.05, talkative=True)
+    assert list(library.call(run_cp_sat, task).replies(lambda: False, 60))[-1]["status"] == "UNKNOWN"
