@@ -88,7 +88,7 @@ class CostlyRun(Run):
 
     def here(self, backend: Backend, threads: int, start: Start, width: int = 1) -> None:
         from discopt.search.blackbox.sparing import Sparing
-        from discopt.search.blackbox.trials import Trials
+        from discopt.search.blackbox.trying import Trials
 
         lowered, (program, tracker) = self._narrowed, self._part
         functions = _functions(lowered)

@@ -19,7 +19,7 @@ from discopt.lowering.written import AsWritten
 from discopt.program.program import Bits
 from discopt.runtime.detaching import LARGE, detached
 from discopt.search.history import Effort
-from discopt.search.pool.listing import Listed, follow, list_all
+from discopt.search.pool.in_order import Listed, follow, list_all
 from discopt.search.pool.near_best import list_near_best
 from discopt.search.pool.selection import Selection
 from discopt.search.pool.stage import Stage

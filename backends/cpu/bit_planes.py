@@ -9,7 +9,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy import sparse
 
-from discopt.backends.cpu.arrays import Array
+from discopt.backends.cpu.kernel_arrays import Array
 from discopt.backends.cpu.lanes import LANES, bits_mask, lanes, load, store, where
 from discopt.backends.precision import SINGLE_INTEGERS
 from discopt.backends.scaled import whole_multiples

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from discopt.backends.contract import Run
-from discopt.backends.cpu.arrays import to_sparse
 from discopt.backends.cpu.bit_planes import to_planes
+from discopt.backends.cpu.kernel_arrays import to_sparse
 from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.momentum import DECAY, RISE, SETTINGS, STIFFNESS, Flock, Momentum, Terrain, glide
 from discopt.backends.cpu.network.engine import NetworkEngine

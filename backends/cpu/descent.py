@@ -8,7 +8,7 @@ import numpy as np
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import (
+from discopt.backends.cpu.kernel_arrays import (
     Array,
     Sparse,
     dot_bits,

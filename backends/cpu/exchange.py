@@ -7,7 +7,6 @@ from scipy import sparse
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, to_sparse, unsigned
 from discopt.backends.cpu.exchange_moves import EVICTIONS, propose_chain, propose_outside, propose_swap
 from discopt.backends.cpu.exchange_state import (
     BROKEN,
@@ -21,6 +20,7 @@ from discopt.backends.cpu.exchange_state import (
     penalty_change,
     seat,
 )
+from discopt.backends.cpu.kernel_arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, to_sparse, unsigned
 from discopt.backends.cpu.timing import Stretch, stage_at, stretches
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, Samples, SweepJob
 from discopt.backends.sides import split_rows

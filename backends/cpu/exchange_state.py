@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.backends.cpu.arrays import Array, Sparse
+from discopt.backends.cpu.kernel_arrays import Array, Sparse
 from discopt.runtime.jit import inlined
 
 VALUE, BROKEN = range(2)

@@ -9,18 +9,6 @@ from scipy import sparse
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import (
-    Array,
-    Sparse,
-    dot_bits,
-    keep_best,
-    only_columns,
-    pack,
-    to_lanes,
-    to_sparse,
-    unpack,
-    unsigned,
-)
 from discopt.backends.cpu.flip_moves import (
     BROKEN,
     CLASH,
@@ -31,6 +19,18 @@ from discopt.backends.cpu.flip_moves import (
     note_if_feasible,
     try_flip,
     try_swap,
+)
+from discopt.backends.cpu.kernel_arrays import (
+    Array,
+    Sparse,
+    dot_bits,
+    keep_best,
+    only_columns,
+    pack,
+    to_lanes,
+    to_sparse,
+    unpack,
+    unsigned,
 )
 from discopt.backends.cpu.lanes import (
     LANES,

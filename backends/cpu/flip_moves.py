@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, dot_bits, keep_best
+from discopt.backends.cpu.kernel_arrays import BEST_VALUE, BEST_VIOLATION, Array, Sparse, dot_bits, keep_best
 from discopt.backends.cpu.lane_math import log
 from discopt.backends.cpu.lanes import Vector, bits_mask, lanes, load, mask_bits, maximum, store, where
 from discopt.runtime.jit import inlined

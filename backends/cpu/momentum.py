@@ -12,7 +12,8 @@ from scipy import sparse
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import (
+from discopt.backends.cpu.bit_planes import Planes, multiply, to_planes
+from discopt.backends.cpu.kernel_arrays import (
     Array,
     Sparse,
     dot_bits,
@@ -22,7 +23,6 @@ from discopt.backends.cpu.arrays import (
     unpack,
     unsigned,
 )
-from discopt.backends.cpu.bit_planes import Planes, multiply, to_planes
 from discopt.backends.cpu.lanes import (
     LANES,
     Vector,

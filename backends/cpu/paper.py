@@ -11,7 +11,7 @@ import numpy as np
 
 from discopt.backends.contract import Run
 from discopt.backends.cpu import paper_kernels as kernels
-from discopt.backends.cpu.arrays import Array, to_lanes, to_sparse, unpack
+from discopt.backends.cpu.kernel_arrays import Array, to_lanes, to_sparse, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.timing import calls
 from discopt.backends.jobs import PaperJob, Samples

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.backends.cpu.arrays import Array, Sparse, copy_lanes, dot_bits
+from discopt.backends.cpu.kernel_arrays import Array, Sparse, copy_lanes, dot_bits
 from discopt.backends.cpu.lanes import (
     LANES,
     Vector,

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from discopt.backends.cupy.formulas import print_formulas
+from discopt.backends.cupy.landscape import terrain_fields
+from discopt.backends.cupy.program_arrays import Tables, formulas_of, group_fields
 from discopt.backends.cupy.structs import Fields, for_agents
-from discopt.backends.cupy.tables import Tables, formulas_of, group_fields
-from discopt.backends.cupy.terrain import terrain_fields
 from discopt.backends.jobs import AVERAGED_SHARE, SLOPE_FLOOR, DescentJob, MomentumJob, PaperJob
 from discopt.backends.pacing import REPORT_SECONDS
 from discopt.backends.precision import paper_units

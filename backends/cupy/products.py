@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from discopt.backends.cupy.program_arrays import sparse_fields
 from discopt.backends.cupy.structs import Fields
-from discopt.backends.cupy.tables import sparse_fields
 from discopt.backends.scaled import whole_multiples
 
 QUAD = 4

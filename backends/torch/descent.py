@@ -9,9 +9,9 @@ import torch
 
 from discopt.backends.jobs import AVERAGED_SHARE, DescentJob, Samples
 from discopt.backends.torch.device import to_host
-from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.groups import Groups
 from discopt.backends.torch.projection import CurvedRows, StraightRows, project
+from discopt.backends.torch.resident import Evaluator, Point
 from discopt.backends.torch.team import Noise, Team
 from discopt.program.structure import Structure
 

@@ -18,10 +18,10 @@ require("torch", "backend 'torch'")
 
 from discopt.backends.torch.descent import Descent, DescentTeam  # noqa: E402
 from discopt.backends.torch.device import Device, is_out_of_memory  # noqa: E402
-from discopt.backends.torch.evaluation import Evaluator  # noqa: E402
 from discopt.backends.torch.landscape import Landscape  # noqa: E402
 from discopt.backends.torch.momentum import run_momentum  # noqa: E402
 from discopt.backends.torch.paper import PaperTeam  # noqa: E402
+from discopt.backends.torch.resident import Evaluator  # noqa: E402
 from discopt.backends.torch.sweeps import MOST_TRIES, STEPS_PER_SWEEP, SweepTeam  # noqa: E402
 from discopt.backends.torch.team import in_parts, momentum_size, out_of_memory, run_team, team_size  # noqa: E402
 

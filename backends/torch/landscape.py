@@ -12,8 +12,8 @@ from discopt.backends.precision import SINGLE_INTEGERS
 from discopt.backends.scaled import Scaled, scale
 from discopt.backends.torch.bit_product import BitProduct
 from discopt.backends.torch.device import Device
-from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.matrix import Matrix
+from discopt.backends.torch.resident import Evaluator, Point
 from discopt.backends.torch.seating import Seating
 from discopt.numerics.csr import per_row
 from discopt.program.program import Program

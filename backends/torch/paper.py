@@ -10,7 +10,7 @@ import torch
 from discopt.backends.jobs import PaperJob, Samples
 from discopt.backends.precision import SATURATED, paper_units
 from discopt.backends.torch.device import to_host
-from discopt.backends.torch.evaluation import Evaluator, Point
+from discopt.backends.torch.resident import Evaluator, Point
 from discopt.backends.torch.team import Noise, Team
 
 

@@ -12,9 +12,9 @@ from scipy import sparse
 
 from discopt.backends.jobs import SLOPE_FLOOR
 from discopt.backends.torch.device import Device
-from discopt.backends.torch.evaluation import Evaluator, Point
 from discopt.backends.torch.matrix import Matrix
 from discopt.backends.torch.network import Pass, TorchNetwork
+from discopt.backends.torch.resident import Evaluator, Point
 from discopt.program.network import Network
 from discopt.program.program import Floats, Indices, Program
 

@@ -11,8 +11,8 @@ import math
 import torch
 
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, SweepJob
-from discopt.backends.torch.evaluation import Evaluator
 from discopt.backends.torch.moves import Moves
+from discopt.backends.torch.resident import Evaluator
 from discopt.backends.torch.team import Team
 from discopt.program.structure import Structure
 

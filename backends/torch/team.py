@@ -12,7 +12,7 @@ import torch
 from discopt.backends.contract import Run
 from discopt.backends.jobs import Samples, Singles
 from discopt.backends.torch.device import Device, is_out_of_memory
-from discopt.backends.torch.evaluation import Evaluator, Records
+from discopt.backends.torch.resident import Evaluator, Records
 from discopt.errors import BackendError
 from discopt.program.program import Program
 from discopt.program.structure import Structure

@@ -1,1 +1,1 @@
-"""discopt beside its peers on public instances: ``python -m benchmarks.scoreboard --help``."""
+"""discopt beside its peers on public instances: ``python -m benchmarks scoreboard --help``."""

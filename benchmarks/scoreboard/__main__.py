@@ -23,7 +23,7 @@ PICTURE = "images/gap-against-time.png"
 
 
 def _options() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.scoreboard", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m benchmarks scoreboard", description=__doc__)
     add, solvers = parser.add_argument, [OURS, *ABLATIONS, *PEERS]
     add(
         "--seconds",

@@ -57,6 +57,8 @@ def build_parser() -> argparse.ArgumentParser:
     backends.add_argument("--check", action="store_true", help="test each usable one, and time it")
     backends.add_argument("--time", action="store_true", help="time each usable one on generated models")
     _add_json(backends)
+
+    command("compile", "build every kernel now, so that no solve has to: for images and CI")
     return parser
 
 

@@ -13,7 +13,7 @@ from discopt.cli.process import ANSWER, NO_ANSWER, complain, say, say_json
 from discopt.cli.solution_file import Stated, read_solution
 from discopt.errors import ModelError
 from discopt.expressions.checking import Verdict
-from discopt.formats.determined import written
+from discopt.formats.determined import rechecking
 from discopt.formats.names import single_words
 from discopt.formats.problem import Problem
 from discopt.formats.text import Source, quote
@@ -79,12 +79,12 @@ def _as_written(problem: Problem, integer: Mask, stated: Stated, source: Source)
     _note_zeros(names, np.isnan(values) & ~unstated, stated, source)
     values = np.where(unstated, np.nan, np.nan_to_num(values))
     if unstated.any():
-        values, first = written.completed(problem, integer, values), int(unstated.argmax())
+        values, first = rechecking.completed(problem, integer, values), int(unstated.argmax())
         complain(
             f"note: {source.name}: {unstated.sum():,} without a value worked out from the others, "
             f"the first {quote(names[first])} = {summary.number(values[first])}"
         )
-    return written.verdict(problem, integer, values)
+    return rechecking.verdict(problem, integer, values)
 
 
 def _note_zeros(names: list[str], missing: Mask, stated: Stated, source: Source) -> None:

@@ -33,7 +33,9 @@ def rehearsals() -> Iterator[tuple[Model, Conga]]:
         models.sensor_placement(draw(20, 40), draw(40), 300),
         Model().minimize((draw(40) @ OneHot("x", (40, 5))).max()),
         _roster(draw(12, 14, 3)),
-        models.multidimensional_knapsack(weights.sum(axis=0) + 3 * draw(80), weights, weights.sum(axis=1) // 4),
+        models.multidimensional_knapsack(
+            weights.sum(axis=0) + 3 * draw(80), weights, weights.sum(axis=1) // 4
+        ),
         models.generalized_assignment(111 - uses, uses, uses.sum(axis=0) // 6),
         models.set_cover(draw(60, 2000) < 5, draw(2000)),
         models.set_cover(draw(200, 100) < 12),

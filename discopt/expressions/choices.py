@@ -19,8 +19,8 @@ from discopt.expressions.expression import Expression
 from discopt.expressions.forms import Forms
 from discopt.expressions.labels import Labels, MissingEntry, preview, tidy
 from discopt.expressions.matmul import linear_map
-from discopt.expressions.moves import move
 from discopt.expressions.operands import as_expression, constant, is_data, line_up, values_of
+from discopt.expressions.rearranging import move
 from discopt.expressions.shaping import axes_of, join, pick
 from discopt.numerics.rows import Array, Rows, check_nonzeros, offsets, spans
 

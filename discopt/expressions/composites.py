@@ -15,8 +15,8 @@ from discopt.errors import ModelError
 from discopt.expressions import functions, logic
 from discopt.expressions.expression import Expression
 from discopt.expressions.matmul import matmul
-from discopt.expressions.moves import move
 from discopt.expressions.operands import as_expression, is_data, values_of
+from discopt.expressions.rearranging import move
 from discopt.expressions.shaping import along, axes_of, join, pick
 from discopt.expressions.tracing import warn_if_crossed
 from discopt.numerics.rows import check_nonzeros

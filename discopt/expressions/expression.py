@@ -86,28 +86,28 @@ class Expression:
         return shaping.reshape(self, shape[0] if len(shape) == 1 else shape)
 
     def ravel(self) -> Expression:
-        return self if self.ndim == 1 else moves.ravel(self)
+        return self if self.ndim == 1 else rearranging.ravel(self)
 
     flatten = ravel
 
     def diagonal(self, offset: int = 0) -> Expression:
-        return moves.diagonal(self, offset)
+        return rearranging.diagonal(self, offset)
 
     def squeeze(self, axis: Any = None) -> Expression:
-        return moves.move(np.squeeze, self, axis)
+        return rearranging.move(np.squeeze, self, axis)
 
     def swapaxes(self, axis1: int, axis2: int) -> Expression:
-        return moves.move(np.swapaxes, self, axis1, axis2)
+        return rearranging.move(np.swapaxes, self, axis1, axis2)
 
     def repeat(self, repeats: Any, axis: int | None = None) -> Expression:
-        return moves.move(np.repeat, self, repeats, axis)
+        return rearranging.move(np.repeat, self, repeats, axis)
 
     def take(self, indices: Any, axis: int | None = None, mode: str = "raise") -> Expression:
         return choices.numpy_take(self, indices, axis, mode=mode)
 
     def unlabelled(self) -> Expression:
         """The same without labels, so that it meets others by position."""
-        return moves.unlabelled(self)
+        return rearranging.unlabelled(self)
 
     def sum(self, axis: Any = None, keepdims: bool = False, *, by: Any = None) -> Expression:
         """Over all entries or along `axis`; with `by`, a key for each row, for each group of rows."""
@@ -361,6 +361,6 @@ from discopt.expressions import (  # noqa: E402
     graph,
     logic,
     matmul,
-    moves,
+    rearranging,
     shaping,
 )

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from discopt.errors import ModelError
-from discopt.expressions import advice, algebra, choices, composites, functions, logic, moves, shaping
+from discopt.expressions import advice, algebra, choices, composites, functions, logic, rearranging, shaping
 from discopt.expressions.expression import Expression
 from discopt.expressions.labels import tidy
 from discopt.expressions.matmul import matmul
@@ -62,7 +62,7 @@ def _choose(a: Any, options: Any) -> Expression:
 
 def _split(split: Any, array: Expression, sections: Any, axis: int = 0) -> list[Expression]:
     places = split(np.arange(array.shape[axis]), sections)
-    return [moves.move(np.take, array, part, axis) for part in places]
+    return [rearranging.move(np.take, array, part, axis) for part in places]
 
 
 def _take_along_axis(array: Any, indices: Any, axis: int = -1) -> Expression:
@@ -169,8 +169,8 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.take: choices.numpy_take,
     np.take_along_axis: _take_along_axis,
     np.choose: _choose,
-    np.roll: moves.roll,
-    np.diagonal: moves.diagonal,
+    np.roll: rearranging.roll,
+    np.diagonal: rearranging.diagonal,
     np.reshape: functools.partial(shaping.rearrange, np.reshape),
     np.dot: dot,
     np.outer: lambda a, b: as_expression(a).ravel()[:, None] * as_expression(b).ravel(),
@@ -188,7 +188,7 @@ _SPELLINGS: dict[Any, Callable[..., Any]] = {
     np.ndim: lambda a: a.ndim,
     np.size: lambda a: a.size,
     **{
-        move: functools.partial(moves.move, move)
+        move: functools.partial(rearranging.move, move)
         for move in (
             *(np.ravel, np.flip, np.fliplr, np.flipud, np.rot90, np.swapaxes, np.moveaxis),
             *(np.squeeze, np.expand_dims, np.broadcast_to, np.repeat, np.tile, np.delete),

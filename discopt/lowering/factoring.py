@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from discopt.expressions.circuit import Circuit
-from discopt.lowering.products import WIDE_BUDGET, Terms
+from discopt.lowering.multiplying import WIDE_BUDGET, Terms
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Array, Rows
 

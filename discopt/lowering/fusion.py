@@ -10,7 +10,7 @@ import numpy as np
 
 from discopt.expressions.operations import Stage
 from discopt.lowering.definedness import Domains
-from discopt.lowering.products import is_thin
+from discopt.lowering.multiplying import is_thin
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Array, Rows
 

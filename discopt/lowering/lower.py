@@ -13,8 +13,8 @@ from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
 from discopt.expressions.solution import Solution, Violation
 from discopt.lowering.disguised import RowSet, linearise
-from discopt.lowering.layers import LayerBuilder, split_constant
 from discopt.lowering.margins import with_margins
+from discopt.lowering.nesting import LayerBuilder, split_constant
 from discopt.lowering.one_hot import encode
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Rows

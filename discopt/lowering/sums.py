@@ -9,7 +9,7 @@ from scipy import sparse
 
 from discopt.expressions.forms import Forms
 from discopt.lowering.encoding import Encoding
-from discopt.lowering.products import Expansion, Terms
+from discopt.lowering.multiplying import Expansion, Terms
 from discopt.numerics.rows import Array, Rows, offsets
 from discopt.program.network import Pairs
 

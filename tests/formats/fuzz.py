@@ -35,8 +35,8 @@ with atheris.instrument_imports(include=["discopt"]):
 from tests.cli.test_solution_files import CBC, CPLEX, SPAN
 from tests.formats.test_determined import ACCEPTED
 from tests.layouts.samples import SAMPLES as LAYOUT_SAMPLES
-from tests.running.test_checkpoints import SAMPLE as CHECKPOINT
-from tests.running.test_checkpoints import sample_model
+from tests.run.test_checkpoints import SAMPLE as CHECKPOINT
+from tests.run.test_checkpoints import sample_model
 
 SAMPLES = Path(__file__).parent / "samples"
 TABLES = [

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks.proofs.drawing import DATA, draw
+from benchmarks.search.proofs.drawing import DATA, draw
 from discopt.lowering.lower import lower
 from discopt.lowering.written import AsWritten
 

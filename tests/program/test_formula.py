@@ -7,7 +7,7 @@ import sympy
 from discopt.errors import ModelError
 from discopt.program.formula import Formula
 from discopt.program.tape import array_rules
-from tests.nonlinear.networks import PARTIAL, TOTAL, formula, torch_function, u, v
+from tests.backends.network.networks import PARTIAL, TOTAL, formula, torch_function, u, v
 
 MORE = [sympy.Abs(sympy.log(u**2)) * v, u**-3, (1 + u**2) ** -1.5, sympy.Max(u, v, u * v), sympy.exp(u) ** 7]
 

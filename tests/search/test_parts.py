@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import generators
-from benchmarks.invariance import rewritten
+from benchmarks.search.invariance import rewritten
 from discopt.backends.jobs import Samples
 from discopt.lowering.lower import lower
 from discopt.program.program import Program

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import discopt
-from benchmarks.proofs.audit import SOLVE, audit
-from benchmarks.proofs.drawing import FEATURES, draw
-from benchmarks.proofs.verdicts import evaluate_all, false_claims
+from benchmarks.search.proofs.audit import SOLVE, audit
+from benchmarks.search.proofs.drawing import FEATURES, draw
+from benchmarks.search.proofs.verdicts import evaluate_all, false_claims
 from discopt import Binary, Conga, Integer, Model
 from discopt.search.ledger import Ledger
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.backends.cpu import noise
-from discopt.backends.cpu.arrays import BEST_VALUE, Array
+from discopt.backends.cpu.kernel_arrays import BEST_VALUE, Array
 from discopt.backends.cpu.lane_math import log
 from discopt.backends.cpu.lanes import (
     LANES,

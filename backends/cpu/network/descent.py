@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.backends.contract import Run
-from discopt.backends.cpu.arrays import Array, keep_best
 from discopt.backends.cpu.descent import MU, RHO, Descent, Problem, Team, advance, build_step, project, sample
+from discopt.backends.cpu.kernel_arrays import Array, keep_best
 from discopt.backends.cpu.lanes import (
     Vector,
     bits_mask,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.backends.cpu.arrays import Array, keep_best
+from discopt.backends.cpu.kernel_arrays import Array, keep_best
 from discopt.backends.cpu.lanes import Vector, lanes, load, maximum, minimum, store, where
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.passes import Point, add_to

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from discopt.backends.cpu.network.tables import Table, starts_of, table
-from discopt.backends.cpu.network.templates import pack_templates
+from discopt.backends.cpu.network.tapes import pack_templates
 from discopt.program.network import Network, Pairs
 from discopt.program.program import Floats, Indices, Program
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from discopt.backends.cpu.arrays import Array
+from discopt.backends.cpu.kernel_arrays import Array
 from discopt.backends.cpu.lanes import LANES, Vector, bits_mask, lane, lanes, load, mask_bits, where
 from discopt.backends.cpu.network.attempts import EVERY_LANE, Walk, draw
 from discopt.backends.cpu.network.energy import PICKED, Energy

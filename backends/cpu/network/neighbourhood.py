@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from discopt.backends.cpu.arrays import Array, unsigned
+from discopt.backends.cpu.kernel_arrays import Array, unsigned
 from discopt.backends.cpu.network.layout import Layout
 from discopt.backends.cpu.network.tables import starts_of
 from discopt.program.program import Indices, Mask

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.backends.cpu.arrays import Array
+from discopt.backends.cpu.kernel_arrays import Array
 from discopt.backends.cpu.lanes import bits_mask, floor, lanes, load, store, where
 from discopt.backends.cpu.network import moves
 from discopt.backends.cpu.network.attempts import (

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from discopt.backends.contract import Run
-from discopt.backends.cpu.arrays import Array, pack, to_lanes, unpack
+from discopt.backends.cpu.kernel_arrays import Array, pack, to_lanes, unpack
 from discopt.backends.cpu.lanes import LANES, lane_array
 from discopt.backends.cpu.network.attempts import State, Walk
 from discopt.backends.cpu.network.energy import STATUS_ROWS, Energy

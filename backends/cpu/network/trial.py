@@ -35,7 +35,7 @@ from discopt.backends.cpu.network.passes import (
     outcome,
     worth,
 )
-from discopt.backends.cpu.network.templates import GENERAL, HINGE, SQUARE
+from discopt.backends.cpu.network.tapes import GENERAL, HINGE, SQUARE
 from discopt.program.program import Floats
 from discopt.runtime.jit import inlined
 

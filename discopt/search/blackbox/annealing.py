@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.blackbox.trials import Trials
+from discopt.search.blackbox.trying import Trials
 
 _HOT, _COLD = 0.08, 0.002  # Shares of the worse neighbours that are accepted.
 _FEWEST, _MOST = 4, 48  # Neighbours in a batch; all but one are wasted if several would be accepted.

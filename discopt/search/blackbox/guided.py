@@ -9,7 +9,7 @@ from scipy.special import log_ndtr
 
 from discopt.program.program import Floats, Indices
 from discopt.search.blackbox.surrogate import Process, log_improvement, tamed
-from discopt.search.blackbox.trials import Trials
+from discopt.search.blackbox.trying import Trials
 
 _FIRST = 6  # Scattered points before a model is fitted.
 _FITTED = 256  # A fit costs the cube of this.

@@ -15,7 +15,7 @@ from discopt.backends.contract import Backend
 from discopt.program.program import Bits, Floats, Program
 from discopt.search.blackbox.annealing import Annealing
 from discopt.search.blackbox.guided import Guided
-from discopt.search.blackbox.trials import Trials
+from discopt.search.blackbox.trying import Trials
 from discopt.search.conga.starts import conform
 from discopt.search.history import Effort
 from discopt.search.search import Search

@@ -11,8 +11,8 @@ import numpy as np
 from discopt.runtime.remote import Runner
 from discopt.search.budget import Budget
 from discopt.search.clauses.common import LatticeOperator, likely_point
+from discopt.search.clauses.cp_sat import WORK_SECONDS, load_seconds, task_of
 from discopt.search.clauses.cp_sat_job import run_cp_sat
-from discopt.search.clauses.engine import WORK_SECONDS, load_seconds, task_of
 from discopt.search.clauses.lattice import Whole
 from discopt.search.clauses.tangles import is_clausal
 from discopt.search.finding import Finding

@@ -11,8 +11,8 @@ import numpy as np
 from discopt.numerics.csr import per_row
 from discopt.runtime.remote import Library
 from discopt.search.budget import Budget
+from discopt.search.clauses.cp_sat import WORK_SECONDS, load_seconds, task_of
 from discopt.search.clauses.cp_sat_job import run_cp_sat
-from discopt.search.clauses.engine import WORK_SECONDS, load_seconds, task_of
 from discopt.search.clauses.lattice import Lattice, Whole
 from discopt.search.exact.highs import LIGHT, POLL_SECONDS, least_seconds
 from discopt.search.exact.highs_job import run_highs

@@ -15,7 +15,7 @@ import numpy as np
 from discopt.program.program import Bits, Floats, Indices
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import fraction
-from discopt.search.local.records import Array, record
+from discopt.search.local.record_arrays import Array, record
 
 OPEN, TAKEN, BARRED = range(3)
 PAUSED, COMPLETE, HOPELESS = range(3)

@@ -11,7 +11,7 @@ from discopt.program.milp import Milp
 from discopt.program.program import Floats, Indices, Mask
 from discopt.search.budget import Budget
 from discopt.search.columns import dive_kernel as kernel
-from discopt.search.local.records import table
+from discopt.search.local.record_arrays import table
 
 _WORK_SECONDS = 8e-9
 _SLICE = 0.02  # Seconds between two looks at the budget.

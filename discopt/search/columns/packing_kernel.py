@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from discopt.program.program import Floats, Indices
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import fraction
-from discopt.search.local.records import Array, record
+from discopt.search.local.record_arrays import Array, record
 
 _RELIEF = 0.01  # The share of a choice's extra urgency that fades in each sweep.
 _MOST_URGENCY = 1e6

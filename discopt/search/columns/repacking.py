@@ -13,7 +13,7 @@ from discopt.search.budget import Budget
 from discopt.search.columns import packing_kernel as kernel
 from discopt.search.columns.packing import Found, Packing, find_packing
 from discopt.search.finding import Finding
-from discopt.search.local.records import table
+from discopt.search.local.record_arrays import table
 from discopt.search.operator import Bid, Operator
 from discopt.search.situation import Situation
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below, fraction
-from discopt.search.local.layout import Links
-from discopt.search.local.records import Array, record
+from discopt.search.local.charts import Links
+from discopt.search.local.record_arrays import Array, record
 
 LONGEST = 256
 """Moves in a chain."""

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from discopt.program.program import Floats
 from discopt.search.local.covering import Covering, find_covering
-from discopt.search.local.records import table
+from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
 from discopt.search.operator import Bid
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from discopt.program.program import Floats
 from discopt.search.local.covering import Covering, find_covering
-from discopt.search.local.records import table
+from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
 
 _SLACKS = (0.1, 0.14, 0.07, 0.17)  # At the start of a cycle, as a share of the cover or of the packing.

@@ -8,7 +8,7 @@ import numpy as np
 
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below
-from discopt.search.local.records import Array, record
+from discopt.search.local.record_arrays import Array, record
 
 LEFT_OUT = 1 << 30
 """The `needed` of a column that is not chosen."""

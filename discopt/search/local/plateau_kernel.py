@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below
-from discopt.search.local.records import Array, record
+from discopt.search.local.record_arrays import Array, record
 
 STRIDE = 264
 """Words from one set to the next. With a constant the compiler sees that they are apart, and vectorises."""

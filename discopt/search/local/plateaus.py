@@ -12,7 +12,7 @@ import numpy as np
 
 from discopt.program.program import Floats
 from discopt.search.local.covering import Covering, find_covering
-from discopt.search.local.records import Array, table
+from discopt.search.local.record_arrays import Array, table
 from discopt.search.local.walker import Walk, Walker
 
 _MOST_COLUMNS = 16_384  # Their conflicts take 32 MB.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.local.layout import Layout, has_layout, layout_of
-from discopt.search.local.records import table
+from discopt.search.local.charts import Layout, has_layout, layout_of
+from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
 
 

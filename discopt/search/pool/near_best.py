@@ -18,7 +18,7 @@ from discopt.program.grain import Grain
 from discopt.program.presolve.whole_rows import is_provable, make_rows_whole
 from discopt.program.program import Bits, Floats, Indices, Program
 from discopt.runtime.stopping import Stop
-from discopt.search.pool.listing import Listed, end_of_list
+from discopt.search.pool.in_order import Listed, end_of_list
 
 _MOST_STATES = 12_000_000  # Over all stages of a round, 16 bytes each.
 _MOST_READ = 4_000_000  # Points times stages, or times variables, in one reading.

@@ -13,8 +13,8 @@ from discopt.runtime.remote import Library
 from discopt.search.budget import Budget
 from discopt.search.clauses import common, explorer, learning
 from discopt.search.clauses.carving import carve
+from discopt.search.clauses.cp_sat import task_of
 from discopt.search.clauses.cp_sat_job import run_cp_sat
-from discopt.search.clauses.engine import task_of
 from discopt.search.clauses.learning import Learning
 from discopt.search.clauses.neighbourhoods import Neighbourhoods
 from discopt.search.clauses.scaling import Scaled

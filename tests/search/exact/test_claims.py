@@ -1,11 +1,11 @@
-"""Each exact method alone against brute force; benchmarks/proofs does the same on thousands of models."""
+"""Each exact method alone against brute force; benchmarks/search/proofs does the same on thousands of models."""
 
 import math
 
 import numpy as np
 import pytest
 
-from benchmarks.proofs.programs import KINDS, audit, brute_force, check, random_program
+from benchmarks.search.proofs.programs import KINDS, audit, brute_force, check, random_program
 from discopt.program.presolve import presolve
 from discopt.program.program import Program
 from discopt.search.conflict import find_conflict

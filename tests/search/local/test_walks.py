@@ -5,7 +5,7 @@ import pytest
 
 import discopt
 from discopt.search.local.chains import ChainWalk
-from discopt.search.local.layout import Layout
+from discopt.search.local.charts import Layout
 from discopt.search.local.terrain import find_terrain
 from discopt.search.local.weighting import WeightingWalk
 from tests.search.local.faces import assert_reaches, face_of, grid, values

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.proofs.audit import without_listing
-from benchmarks.proofs.drawing import DATA, draw
-from benchmarks.proofs.verdicts import evaluate_all, false_places
+from benchmarks.search.proofs.audit import without_listing
+from benchmarks.search.proofs.drawing import DATA, draw
+from benchmarks.search.proofs.verdicts import evaluate_all, false_places
 from discopt import Binary, Conga, Integer, Model, OneHot, SettingsError
 
 ONE = {"seed": 0, "threads": 1}

@@ -1,0 +1,1 @@
+"""Each backend's kernels, beside the hardware and beside peers."""

@@ -1,0 +1,1 @@
+"""Building models, beside other modelling libraries."""

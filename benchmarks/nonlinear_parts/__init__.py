@@ -1,1 +1,0 @@
-"""The problems and peers of `benchmarks.nonlinear`."""

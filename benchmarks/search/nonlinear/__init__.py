@@ -1,0 +1,1 @@
+"""Non-linear models beside SCIP, a genetic algorithm and greedy selection."""

@@ -1,9 +1,0 @@
-import pytest
-
-from tests.gpu.support import install_shim
-
-
-@pytest.fixture
-def shim(monkeypatch):
-    """Call it to put a fake device in place of CuPy; it returns the fake module."""
-    return lambda **device: install_shim(monkeypatch.setitem, **device)
