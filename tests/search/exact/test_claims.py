@@ -1,4 +1,4 @@
-"""Each exact method alone against brute force; benchmarks/search/proofs does the same on thousands of models."""
+"""Each exact method alone against brute force; `python -m benchmarks proofs` does it on thousands."""
 
 import math
 
