@@ -9,6 +9,7 @@ nav:
   - Getting started: index.md
   - Modelling: modelling.md
   - Non-linear models: nonlinear.md
+  - Any Python function: blackbox.md
   - torch: torch.md
   - Bundled models: models.md
   - Solving and results: results.md
@@ -24,3 +25,4 @@ nav:
   - Benchmarks: benchmarks.md
   - API reference: reference.md
   - Architecture: architecture.md
+  - Measurements for contributors: measurements.md

@@ -1,4 +1,4 @@
-"""Seconds from data to what a solver takes, beside CVXPY and PuLP: ``python -m benchmarks modelling``.
+"""Seconds from data to what a solver takes, beside CVXPY and PuLP.
 
 discopt ends with its lowered program, CVXPY with the matrices for HiGHS, and PuLP with its model object.
 Each cell runs in a process of its own, and is stopped at a deadline.

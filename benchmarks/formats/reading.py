@@ -1,4 +1,4 @@
-"""Time to read MPS and LP files into a model, beside HiGHS: ``python -m benchmarks reading [--write]``."""
+"""Time to read MPS and LP files into a model, beside HiGHS."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How soon a command or a small solve answers: ``python -m benchmarks startup [--write]``."""
+"""How soon a command or a small solve answers, with nothing compiled and after."""
 
 from __future__ import annotations
 
@@ -8,11 +8,29 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from pathlib import Path
 from statistics import median
 
 from benchmarks import generators
-from benchmarks.publish import DATA, run_sections, table
+from benchmarks.publish import run_sections, table
+
+_SCRIPT = """
+import numpy as np
+from discopt import Binary, Model, log
+rng = np.random.default_rng(0)
+{}
+print(round(model.solve(time_limit=1, seed=0).objective, 2))
+"""
+_ROSTER = """
+x = Binary("x", (30, 28, 3))
+model = Model().minimize((rng.integers(1, 20, x.shape) * x).sum())
+model.subject_to(x.sum(axis=2) <= 1, x.sum(axis=0) >= [8, 7, 4], x[:, :-1, 2] + x[:, 1:, 0] <= 1)
+model.subject_to(sum(x[:, day : day + 23].sum(axis=2) for day in range(6)) <= 5)
+model.subject_to((x * [8, 8, 10]).sum(axis=(1, 2)) <= 160)
+"""
+_CURVED = """
+x, A = Binary("x", 200), rng.random((300, 200))
+model = Model().maximize(log(1 + A @ x).sum()).subject_to(rng.integers(1, 20, 200) @ x <= 100)
+"""
 
 
 def _seconds(work: Callable[[], object], repeats: int) -> float:
@@ -24,28 +42,30 @@ def _seconds(work: Callable[[], object], repeats: int) -> float:
     return median(times)
 
 
-def _command(*words: object, cold: bool = False) -> float:
+def _twice(label: str, *words: str) -> list[str]:
+    """A process with nothing compiled, and the next one. What a script prints goes in brackets."""
+    cells = [label]
     with tempfile.TemporaryDirectory() as empty:
-        environment = os.environ | ({"NUMBA_CACHE_DIR": empty} if cold else {})
-        line = [str(word) for word in (Path(sys.executable).with_name("discopt"), *words)]
-        return _seconds(
-            lambda: subprocess.run(line, env=environment, capture_output=True, check=True), 1 if cold else 5
-        )
+        for _ in range(2):
+            began, environment = time.perf_counter(), os.environ | {"DISCOPT_CACHE_DIR": empty}
+            printed = subprocess.check_output([sys.executable, *words], env=environment, text=True).strip()
+            cells.append(f"{time.perf_counter() - began:.1f}" + f" ({printed})" * (words[0] == "-c"))
+    return cells
 
 
 def startup() -> str:
-    knapsack = "solve", DATA / "knapsack" / "knapPI_1_1000_1000_1", "--format", "knapsack"
-    cover = "solve", DATA / "setcover" / "scp41.txt", "--format", "setcover"
-    small, cut = generators.knapsack(100), generators.maxcut(60)
     rows = [
-        ("`discopt --help`", _command("--help")),
-        ("`discopt solve` on `knapPI_1_1000`", _command(*knapsack)),
-        ("`discopt demo`, with nothing compiled yet", _command("demo", cold=True)),
-        ("`discopt solve` on `scp41`, with nothing compiled yet", _command(*cover, cold=True)),
-        ("A knapsack of 100 items, again in one process", _seconds(small.solve, 21)),
-        ("A max-cut of 60 nodes with no limit given, likewise", _seconds(cut.solve, 5)),
+        _twice("`discopt demo`", "-m", "discopt", "demo"),
+        _twice("A linear roster, 30 people for 28 days, minimised", "-c", _SCRIPT.format(_ROSTER)),
+        _twice("`log(1 + A @ x).sum()` under a budget, maximised", "-c", _SCRIPT.format(_CURVED)),
+        _twice("`discopt compile`", "-m", "discopt", "compile"),
     ]
-    return table(["", "Seconds"], [(name, f"{seconds:.3g}") for name, seconds in rows])
+    small = _seconds(generators.knapsack(100).solve, 21)
+    header = ["Seconds from starting Python", "Nothing compiled", "The next run"]
+    return (
+        f"{table(header, rows)}\n\nThe models have `time_limit=1`, and their objective is in brackets. In a "
+        f"running process, a knapsack of 100 items is lowered, solved and checked in {1000 * small:.1f} ms."
+    )
 
 
 if __name__ == "__main__":

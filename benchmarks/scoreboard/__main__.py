@@ -10,7 +10,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.publish import PAGE, publish
+from benchmarks.publish import DOCS, publish
 from benchmarks.scoreboard import instances, tables
 from benchmarks.scoreboard.board import Board, faults
 from benchmarks.scoreboard.runs import STORE, Job, Store
@@ -115,7 +115,7 @@ def _sections(options: argparse.Namespace, board: Board, short: Board, write: bo
         return {"knapsack-proofs": tables.knapsack_proofs(board)}
     from benchmarks.scoreboard.plot import draw
 
-    draw(board, (PAGE.parent if write else options.store) / PICTURE)
+    draw(board, (DOCS if write else options.store) / PICTURE)
     picture = f"![Mean gap against time for each family]({PICTURE})"
     return {"scoreboard": tables.scoreboard(board), "speed-up": f"{tables.speed_up(board)}\n\n{picture}"}
 

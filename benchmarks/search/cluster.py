@@ -1,4 +1,4 @@
-"""Islands on worker processes of one thread each: ``python -m benchmarks cluster [--write]``."""
+"""Islands on worker processes of one thread each."""
 
 from __future__ import annotations
 

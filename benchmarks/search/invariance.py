@@ -1,4 +1,4 @@
-"""Does the answer depend on how a model is written? ``python -m benchmarks invariance [--write]``"""
+"""Does the answer depend on how a model is written?"""
 
 from __future__ import annotations
 

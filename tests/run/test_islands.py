@@ -4,10 +4,10 @@ import socket
 import time
 
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 
 from benchmarks import generators
-from discopt import BackendError, Conga, SettingsError
+from discopt import BackendError, Binary, Conga, Model, SettingsError, blackbox
 from discopt.search.conga.population import Population
 from discopt.search.islands import coordinator, island
 
@@ -119,3 +119,18 @@ def test_a_cluster_that_cannot_be_used(monkeypatch):
         model.solve(cluster=4)
     with pytest.raises(SettingsError, match="one machine"):
         model.solve(cluster="tcp://127.0.0.1:1", method=Conga.paper())
+
+
+def test_a_black_box_is_called_on_the_workers(client):
+    def score(point):
+        get_worker()  # Raises anywhere else.
+        return [3, 1, 4, 1] @ point % 7
+
+    result = Model().maximize(blackbox(score, Binary("x", 4))).solve(cluster=client)
+    assert (result.status, result.objective) == ("optimal", 6)
+
+
+def test_what_a_black_box_raises_on_a_worker_comes_out(client):
+    with pytest.raises(ZeroDivisionError) as caught:
+        Model().maximize(blackbox(lambda x: 1 / int(x.sum() - 2), Binary("x", 4))).solve(cluster=client)
+    assert caught.value.result.stop_reason == "error"

@@ -1,1 +1,1 @@
-"""Non-linear models beside SCIP, a genetic algorithm and greedy selection."""
+"""Non-linear problems, and the peers that take them."""

@@ -1,4 +1,4 @@
-"""Non-linear models: ``python -m benchmarks nonlinear [--write] [SECTION ...]``."""
+"""Non-linear models beside SCIP, a genetic algorithm and greedy selection."""
 
 from __future__ import annotations
 
