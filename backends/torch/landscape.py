@@ -12,7 +12,7 @@ from discopt.backends.precision import SINGLE_INTEGERS
 from discopt.backends.scaled import Scaled, scale
 from discopt.backends.torch.bit_product import BitProduct
 from discopt.backends.torch.device import Device
-from discopt.backends.torch.matrix import Matrix
+from discopt.backends.torch.matrix import Matrix, weighted_sum
 from discopt.backends.torch.resident import Evaluator, Point
 from discopt.backends.torch.seating import Seating
 from discopt.numerics.csr import per_row
@@ -134,7 +134,7 @@ class Landscape:
         return reading._replace(violation=ties if reading.violation is None else reading.violation.add_(ties))
 
     def _polynomial(self, x: torch.Tensor, by_pairs: bool) -> Reading:
-        value, field = self.linear @ x, None
+        value, field = weighted_sum(self.linear, x), None
         if self.products is not None:
             field = self.products @ x
             value.add_((field * x).sum(0), alpha=0.5)
@@ -144,7 +144,7 @@ class Landscape:
             clashes = self.conflicts @ x
             return Reading(value, (clashes * x).sum(0).mul_(0.5), field, None, clashes)
         excess = (self.activity @ x.to(self.dtype)).sub_(self.bound).float()
-        return Reading(value, self.gravity @ excess.relu(), field, excess)
+        return Reading(value, weighted_sum(self.gravity, excess.relu()), field, excess)
 
     def _network(self, x: torch.Tensor, with_slopes: bool) -> Reading:
         assert self.evaluator is not None

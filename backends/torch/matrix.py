@@ -43,6 +43,11 @@ class Matrix:
         )[0]
 
 
+def weighted_sum(weights: torch.Tensor, batch: torch.Tensor) -> torch.Tensor:
+    """``weights @ batch``. On CUDA, TF32 may round that spelling to ten bits, but not the transposed one."""
+    return weights @ batch if batch.is_cpu else batch.T @ weights
+
+
 def selector(indices: Any, width: int) -> sparse.csr_array:
     """The matrix that picks `indices` from a vector; its transpose adds them back."""
     count = np.size(indices)

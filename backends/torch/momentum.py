@@ -33,13 +33,16 @@ class _Best:
 
     def __init__(self, key: torch.Tensor, *like: torch.Tensor) -> None:
         self.key, self.kept = key, [torch.zeros_like(each) for each in like]
-        self._better = torch.zeros_like(like[0][0])
+        self._better = torch.zeros_like(like[0][0], dtype=None if key.is_cpu else torch.bool)
 
     def consider(self, key: torch.Tensor, *tensors: torch.Tensor) -> None:
         torch.lt(key, self.key, out=self._better)
         torch.minimum(key, self.key, out=self.key)
         for kept, tensor in zip(self.kept, tensors, strict=True):
-            kept.lerp_(tensor, self._better)  # A masked copy, and much faster than `where` on a processor.
+            if kept.is_cpu:  # A masked copy, and much faster than `where`; but on mps it rounds.
+                kept.lerp_(tensor, self._better)
+            else:
+                torch.where(self._better, tensor, kept, out=kept)
 
 
 class _Noise:

@@ -13,6 +13,7 @@ from discopt.backends.torch.matrix import Matrix, selector
 from discopt.errors import ModelError
 from discopt.program.network import Layer, Network, Wrapped
 from discopt.program.tape import Op, array_rules
+from discopt.runtime.optional import exclusive
 
 
 class Pass(NamedTuple):
@@ -131,9 +132,12 @@ def _call(
 ) -> tuple[torch.Tensor, torch.Tensor | None]:
     """Rows of the batch are independent, so the gradient of their sum holds each row's own."""
     batch = arguments.flatten(1).T.contiguous().detach().requires_grad_(with_slopes)
-    with torch.set_grad_enabled(with_slopes):
+    home = getattr(wrapped.function, "device", batch.device)  # The gradient is computed there too.
+    with exclusive(home), torch.set_grad_enabled(with_slopes):
         values = wrapped.function(batch.view(len(batch), *wrapped.shape))
-        slopes = _differentiate(wrapped, values, batch).T.reshape(arguments.shape) if with_slopes else None
+        slopes = _differentiate(wrapped, values, batch) if with_slopes else None
+    if slopes is not None:  # Before torch 2.8, `where` on mps misreads a strided condition.
+        slopes = slopes.T.contiguous().view(arguments.shape)
     return values.detach().to(arguments).reshape(arguments.shape[1:]), slopes
 
 

@@ -10,7 +10,7 @@ import torch
 from discopt.backends.jobs import Samples
 from discopt.backends.precision import sums_fit_single
 from discopt.backends.torch.device import Device, to_host
-from discopt.backends.torch.matrix import Matrix
+from discopt.backends.torch.matrix import Matrix, weighted_sum
 from discopt.backends.torch.network import Pass, TorchNetwork
 from discopt.program.program import Program
 
@@ -54,7 +54,7 @@ class Evaluator:
 
     def __call__(self, x: torch.Tensor, with_slopes: bool = False) -> Point:
         x = x.to(self.dtype)
-        value, activity, field = self.linear[:, 0] @ x, self.rows @ x, self.linear
+        value, activity, field = weighted_sum(self.linear[:, 0], x), self.rows @ x, self.linear
         if not self.quadratic.empty:
             products = self.quadratic @ x
             value, field = value + 0.5 * (products * x).sum(0), products.add_(field)

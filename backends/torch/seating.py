@@ -71,4 +71,4 @@ class Seating:
     def to_seats(self, batch: torch.Tensor) -> torch.Tensor:
         if self._seats is None:
             return batch
-        return batch.new_zeros(self.size, batch.shape[1]).index_copy_(0, self._seats, batch)
+        return batch.new_zeros(self.size, batch.shape[1]).index_add_(0, self._seats, batch)

@@ -11,6 +11,7 @@ import math
 import torch
 
 from discopt.backends.jobs import DECAY, PULL, RISE, TEMPERATURE, WEIGHT_RANGE, SweepJob
+from discopt.backends.torch.matrix import weighted_sum
 from discopt.backends.torch.moves import Moves
 from discopt.backends.torch.resident import Evaluator
 from discopt.backends.torch.team import Team
@@ -56,7 +57,7 @@ class SweepTeam(Team):
         excess = torch.stack([evaluator.lower - point.activity, point.activity - evaluator.upper])
         excess = torch.where(excess > evaluator.slack, excess, 0.0).view(2, *activity.shape)
         penalty = (excess * (self.first_weights * self.factors)[:, :, None]).sum((0, 1))
-        pull = stage[PULL] * (self.shift @ points.flatten(1)).view(batch)
+        pull = stage[PULL] * weighted_sum(self.shift, points.flatten(1)).view(batch)
         energy = (value + pull + penalty).nan_to_num_(_UNDEFINED, _UNDEFINED)
         # Changes, not energies, so that the noise is not lost beside `_UNDEFINED`.
         luck = torch.empty_like(energy).uniform_(generator=self.generator).neg_().log1p_()

@@ -12,6 +12,8 @@ from discopt.numerics.rows import Array
 from discopt.runtime import calls
 from discopt.runtime.optional import exclusive, require
 
+_HOME_WORDS = ("device", "dtype", "scalar type", "same type", "double")  # In torch's own messages.
+
 
 @dataclass(frozen=True, eq=False)
 class TorchFunction:
@@ -42,8 +44,7 @@ class TorchFunction:
                 except RuntimeError:  # A GPU that is full or busy is not where the function lives.
                     if not errors:
                         raise
-        # The last complaint that is not about the device is the nearest to the real fault.
-        raise next((error for error in reversed(errors) if "device" not in str(error)), errors[0])
+        raise min(errors, key=_is_about_home)
 
     @property
     def __name__(self) -> str:
@@ -90,6 +91,11 @@ class TorchFunction:
         torch = require("torch", "discopt.function")
         with torch.no_grad():
             return self(torch.tensor(batch, dtype=torch.float64, device="cpu")).detach().numpy()
+
+
+def _is_about_home(error: ModelError) -> bool:
+    """Whether the function may only have refused a device or a precision, which hides its real fault."""
+    return any(word in str(error.__cause__).lower() for word in _HOME_WORDS)
 
 
 def _homes(torch: Any, function: Callable[[Any], Any]) -> Iterator[tuple[Any, Any]]:

@@ -17,6 +17,7 @@ from discopt.backends.torch import descent
 from discopt.backends.torch.descent import DescentTeam
 from discopt.backends.torch.device import Device
 from discopt.backends.torch.engine import TorchBackend, TorchEngine
+from discopt.backends.torch.momentum import MomentumTeam
 from discopt.backends.torch.paper import PaperTeam
 from discopt.backends.torch.sweeps import SweepTeam
 from discopt.program.structure import find_structure
@@ -73,9 +74,10 @@ class Watch(torch.utils._python_dispatch.TorchDispatchMode):
         programs.quadratic(),
         programs.assignment(),
         programs.permutation(),
+        programs.uneven_groups(),
         programs.nested_formulas(True),
     ],
-    ids=["knapsack", "quadratic", "assignment", "permutation", "formulas"],
+    ids=["knapsack", "quadratic", "assignment", "permutation", "uneven groups", "formulas"],
 )
 def test_a_generation_never_touches_the_host(program, basic):
     structure, agents = find_structure(program), slice(0, 4)
@@ -86,7 +88,10 @@ def test_a_generation_never_touches_the_host(program, basic):
     ]
     if program.row_count <= 1:
         teams.append(PaperTeam(engine.evaluator, trials.paper_job(program, 4, 3), agents))
+    gliding = MomentumTeam(engine.landscape, trials.momentum_job(engine, 4, 3), agents)
+    gliding.step(0, 0)  # The first epoch loads what it needs.
     with engine.evaluator.device.computing(1), Watch() as watch:
+        gliding.step(1, 1)
         for team in teams:
             for index in range(team.steps):
                 team.step(index)
@@ -100,7 +105,8 @@ def test_a_generation_never_touches_the_host(program, basic):
 def test_the_code_for_mps_passes_the_kit_on_the_processor():
     backend = TorchBackend()
     backend._device = Device(torch.device("cpu"), basic=True)
-    check_backend(backend, ["descent follows the rule", "paper follows the rule", "callables are followed"])
+    rules = [f"{job} follows the rule" for job in ("descent", "momentum", "paper")]
+    check_backend(backend, [*rules, "callables are followed"])
 
 
 def test_callables_in_the_objective_and_in_a_row_reach_the_brute_force_optimum():
@@ -122,6 +128,13 @@ def test_a_callable_without_a_gradient_says_so():
     with pytest.raises(ModelError, match="gradient"):
         model = Model().maximize(discopt.function(lambda m: m.detach().sum(1), x))
         model.subject_to(x.sum() <= 3).solve(seed=0)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+def test_a_wrong_shape_is_reported_and_not_the_other_precision(dtype):
+    weights = torch.ones(5, 3, dtype=dtype)
+    with pytest.raises(ModelError, match="must return shape"):
+        discopt.function(lambda m: m @ weights, Binary("x", 5))
 
 
 def test_the_mask_example_beats_the_strongest_units(capsys):
