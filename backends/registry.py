@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from difflib import get_close_matches
 from importlib import import_module
 from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from discopt.backends import driver
 from discopt.backends.contract import Backend
 from discopt.errors import BackendError
 from discopt.program.program import Program
+from discopt.runtime.compiling import compiling
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -50,7 +53,7 @@ def resolve(backend: str | Backend, device: str | None, program: Program, paper:
     elif device is not None:
         chosen = _on_device(device, needed)
     elif "torch_functions" in needed:
-        # The callable's own tensors decide where it can run, so the device is never guessed.
+        # Each batch goes to the callable's own device and back, so the search itself can stay on the host.
         chosen = create("torch")
     else:
         chosen = (program.nonzeros >= GPU_NONZEROS and _working_gpu(needed)) or create("cpu")
@@ -127,20 +130,32 @@ def _on_device(device: str, needed: frozenset[str]) -> Backend:
 
 def _working_gpu(needed: frozenset[str]) -> Backend | None:
     """The first installed GPU backend that passes its self-check, as an addition to `cpu`."""
-    if driver.cuda_version() is None:
+    installed = [name for name in ("cupy", "torch") if _is_built_for_cuda(name)]
+    if not installed or driver.compute_capability() is None:
         return None
     from discopt.backends.guarded import Guarded
     from discopt.backends.self_check import self_check
 
-    for name in ("cupy", "torch"):
-        if find_spec(name) is None:
-            continue
+    for name in installed:
         try:
-            backend = create(name, "cuda")
-            if needed <= backend.capabilities:
+            # A time limit must not pay for the attempt, least of all for one that fails.
+            with compiling(f"of the self-check of {name}"):
+                backend = create(name, "cuda")
                 self_check(backend, ["paper" if "paper" in needed else "momentum"])
-                return Guarded(backend)
+            return Guarded(backend)
         except Exception as error:
             message = f"not using the GPU through {name}: {error}. Pass backend='cpu' to skip this attempt."
             warnings.warn(message, RuntimeWarning, stacklevel=5)
     return None
+
+
+def _is_built_for_cuda(package: str) -> bool:
+    """Without the seconds that importing it takes. PyPI's torch for Windows, for one, has no CUDA."""
+    spec = find_spec(package)
+    if spec is None or package != "torch":
+        return spec is not None
+    try:
+        build = Path(str(spec.origin)).with_name("version.py").read_bytes()
+    except OSError:  # A build that is laid out otherwise has to be tried.
+        return True
+    return not re.search(rb"^cuda\b.*= None", build, re.M)

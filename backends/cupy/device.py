@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import lru_cache, partial
 from importlib import import_module
 from threading import Lock
 from types import ModuleType
@@ -27,9 +27,9 @@ class Device:
         if not named:
             raise BackendError(f"backend 'cupy' knows no device {name!r}; write 'cuda' or 'cuda:1'")
         self.cupy = _import_cupy()
-        count = _device_count(self.cupy)
+        count, current = _devices(self.cupy)
         # "cuda" means each thread's own current device, so it is pinned to an index here.
-        self.index = int(named[1] or self.cupy.cuda.runtime.getDevice())
+        self.index = int(named[1] or current)
         if self.index >= count:
             raise BackendError(f"there is no device {name!r}: CUDA finds {count}, numbered from 0")
         with self.current() as device:
@@ -66,18 +66,23 @@ class Device:
             ]
         return ", ".join(parts)
 
-    def kernel(self, source: str, name: str, cooperative: bool) -> Any:
+    def kernel(self, source: str, name: str, cooperative: bool) -> Callable[..., None]:
+        """To be called with a grid, a block and the arguments.
+
+        Only the launch is cooperative. A module that is would be linked with libcudadevrt up to CuPy 14.1,
+        which fails where CuPy cannot find that library, or where NVRTC is newer than the driver.
+        """
         with _ONE_COMPILATION, self.current():
-            return _compiled(self.cupy, self.index, source, name, cooperative)
+            function = _compiled(self.cupy, self.index, source, name)
+        return partial(function, enable_cooperative_groups=cooperative)
 
 
 @lru_cache(maxsize=64)
-def _compiled(cupy: ModuleType, index: int, source: str, name: str, cooperative: bool) -> Any:
+def _compiled(cupy: ModuleType, index: int, source: str, name: str) -> Any:
     """CuPy has a cache on disk; this one spares each job the announcement and the look-up."""
     with compiling(f"{name} on cuda:{index}"):
-        module = cupy.RawModule(code=source, options=OPTIONS, enable_cooperative_groups=cooperative)
         try:
-            return module.get_function(name)
+            return cupy.RawModule(code=source, options=OPTIONS).get_function(name).kernel
         except MemoryError:
             raise
         except Exception as error:  # As with missing headers, or a card too old for this build.
@@ -87,16 +92,16 @@ def _compiled(cupy: ModuleType, index: int, source: str, name: str, cooperative:
 def _import_cupy() -> ModuleType:
     try:
         return import_module("cupy")
-    except ImportError as error:
-        detail = (
-            str(error).strip().partition("\n")[0] if error.name == "cupy" else "it is installed but broken"
-        )
+    except Exception as error:  # A library of CUDA's that fails to load may raise anything.
+        is_absent = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
+        detail = error if is_absent else f"it is installed, but importing it raised {type(error).__name__}"
         raise BackendError(f"backend 'cupy' needs CuPy ({detail}). {_remedy()}") from error
 
 
-def _device_count(cupy: ModuleType) -> int:
+def _devices(cupy: ModuleType) -> tuple[int, int]:
+    """How many there are, and this thread's current one."""
     try:
-        count = cupy.cuda.runtime.getDeviceCount()
+        found = cupy.cuda.runtime.getDeviceCount(), cupy.cuda.runtime.getDevice()
     except Exception as error:
         cause = str(error).partition(":")[0]
         advice = f"{_WITHOUT_GPU}." if cause == "cudaErrorNoDevice" else _remedy()
@@ -105,7 +110,7 @@ def _device_count(cupy: ModuleType) -> int:
         cupy.cuda.nvrtc.getVersion()
     except Exception as error:
         raise BackendError(f"CuPy cannot load NVRTC, CUDA's compiler ({error}). {_remedy()}") from error
-    return count
+    return found
 
 
 def _remedy() -> str:

@@ -1,4 +1,4 @@
-// The descent with momentum: see MomentumJob. Numbers are in the units of `Scaled`; terrain.py builds them.
+// The descent with momentum: see MomentumJob. landscape.py gives the numbers, in the units of `Scaled`.
 
 struct Terrain {
     int size;

@@ -1,4 +1,4 @@
-// A Program on the device, its value at a point, and its gradient. tables.py builds it.
+// A Program on the device, its value at a point, and its gradient. program_arrays.py builds it.
 //
 // Everything is a sum: first the rows, then the objective, then the inner sums that formulas read.
 // Sums are doubles, which makes feasibility exact for integer data.

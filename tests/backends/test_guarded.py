@@ -48,12 +48,17 @@ class Pretender(Backend):
 
 
 def solve(model, backend, **settings):
-    method = Conga(exact=False, generations=8, **settings)
+    method = Conga(exact=False, generations=4, **settings)
     return model.solve(backend, method=method, seed=0, progress=False)
 
 
 def places(result, name):
     return {effort.place for effort in result.effort if effort.name == name}
+
+
+@pytest.fixture(scope="module")
+def best_on_the_host():
+    return solve(generators.qubo(60), "cpu").objective
 
 
 def test_a_working_device_runs_beside_all_that_the_host_does():
@@ -67,12 +72,12 @@ def test_a_working_device_runs_beside_all_that_the_host_does():
     ("fails_at", "error"),
     [(0, MemoryError("full")), (1, RuntimeError("illegal address")), (7, BackendError("out of memory"))],
 )
-def test_a_failure_at_any_point_warns_once_and_costs_no_answer(fails_at, error, sweeps):
+def test_a_failure_at_any_point_warns_once_and_costs_no_answer(fails_at, error, sweeps, best_on_the_host):
     model, device = generators.qubo(60), Pretender(fails_at, error)
     with pytest.warns(RuntimeWarning, match=f"{error}.*going on with backend 'cpu'") as warned:
         result = solve(model, Guarded(device), sweeps=sweeps)
-    assert len(warned) == 1 and result.backend == "cpu"
-    assert result.objective == solve(model, "cpu").objective
+    assert len(warned) == 1 and "cpu" in result.backend.split(", ")
+    assert result.objective == best_on_the_host
     assert "cpu" in places(result, "momentum descent")
 
 

@@ -61,7 +61,8 @@ KERNEL apply(int layer, const double* u, const double* v, double* out) {
     with cupy.cuda.Device(0):
         for layer, formula in enumerate(formulas):
             out, arguments = cupy.zeros(64, np.float64), map(cupy.asarray, grid)
-            cupy.RawModule(code=source).get_function("apply")((64,), (1,), (np.int32(layer), *arguments, out))
+            apply = cupy.RawModule(code=source).get_function("apply").kernel
+            apply((64,), (1,), (np.int32(layer), *arguments, out))
             expected = formula.evaluate(grid[: len(formula.symbols)])
             assert 0 < np.isnan(expected).sum() < 64
             np.testing.assert_allclose(out.get(), expected, rtol=1e-12)

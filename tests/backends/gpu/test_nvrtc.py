@@ -3,13 +3,16 @@
 import re
 from functools import cache
 from importlib.util import find_spec
+from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.backends.cuda_report import ARCHITECTURES, compile_for, every_operation
 from discopt.backends.cupy.formulas import print_formulas
-from discopt.backends.cupy.source import BLOCK_THREADS, KERNELS, RESIDENT_BLOCKS, kernel_source
+from discopt.backends.cupy.source import BLOCK_THREADS, KERNELS, OPTIONS, RESIDENT_BLOCKS, kernel_source
+from discopt.backends.cupy.structs import Struct
 from discopt.program.tape import Op
+from tests.backends.gpu.shim.fake_cupy import FakeCupy
 from tests.backends.gpu.support import need
 
 REGISTERS_PER_PROCESSOR = 65536
@@ -31,12 +34,9 @@ def compiled(kernel, nonlinear, architecture):
     )
 
 
-# Compiling is slow, so each kernel gets one architecture without formulas and another with them.
-CASES = [
-    (kernel, nonlinear, ARCHITECTURES[(at + nonlinear) % len(ARCHITECTURES)])
-    for at, kernel in enumerate(KERNELS)
-    for nonlinear in (False, True)
-]
+# Compiling is slow, so each kernel gets one architecture, and only one gets formulas. `cuda-report` has all.
+CASES = [(kernel, False, architecture) for kernel, architecture in zip(KERNELS, ARCHITECTURES, strict=True)]
+CASES.append(("momentum", True, ARCHITECTURES[0]))
 # A grid's barrier: wait for the block, publish its writes, arrive, poll, and drop what the cache holds.
 GRID_BARRIER = [
     "bar.sync",
@@ -114,9 +114,9 @@ def test_a_warning_would_be_noticed():
 
 
 def test_real_cupy_has_what_the_shim_imitates(cupy):
-    assert cupy.RawModule(
-        code="", options=("--std=c++17",), enable_cooperative_groups=True
-    ).enable_cooperative_groups
+    assert cupy.RawModule(code="", options=OPTIONS).options == OPTIONS
+    assert "kernel" in dir(cupy.RawKernel)
+    assert {f"cudaDevAttr{name}" for name in FakeCupy().attributes} <= set(dir(cupy.cuda.runtime))
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert {"attributes", "mem_info", "compute_capability", "__enter__"} <= set(dir(cupy.cuda.Device))
     assert {"getDevice", "getDeviceCount", "getDeviceProperties"} <= set(dir(cupy.cuda.runtime))
@@ -128,3 +128,17 @@ def test_real_cupy_has_what_the_shim_imitates(cupy):
     assert "block (bool)" in cupy.cuda.Event.__doc__
     assert "disable_timing (bool)" in cupy.cuda.Event.__doc__
     assert cupy.cuda.nvrtc.getVersion() >= (12, 0)
+
+
+def test_real_cupy_takes_our_structs_as_far_as_the_driver(cupy):
+    """A function without code converts its arguments, and only then fails in CUDA."""
+    function = cupy.cuda.function.Function.__new__(cupy.cuda.function.Function)
+
+    def launch(argument):
+        function((2, 1), (4, 8), (argument,), stream=SimpleNamespace(ptr=0), enable_cooperative_groups=True)
+
+    nested = Struct(None, "Program", None).value
+    with pytest.raises((cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)):
+        launch(nested)
+    with pytest.raises(TypeError):
+        launch(nested.repeat(2))

@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+import threading
 import warnings
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,6 +13,7 @@ from discopt.backends import driver, registry
 from discopt.backends.cpu.engine import CpuBackend
 from discopt.backends.registry import resolve
 from discopt.backends.survey import survey
+from discopt.runtime.compiling import is_compiling
 from discopt.testing import programs
 
 SMALL = programs.knapsack()
@@ -19,10 +22,11 @@ LARGE = programs.knapsack(registry.GPU_NONZEROS)
 
 @pytest.fixture
 def cuda(monkeypatch):
-    """Call it to say what the driver's version is, and which optional packages are installed."""
+    """Call it to say what the driver's version is, which optional packages are installed, and the GPU."""
 
-    def pretend(version, installed=("cupy",)):
+    def pretend(version, installed=("cupy",), card=(8, 0)):
         monkeypatch.setattr(driver, "cuda_version", lambda: version)
+        monkeypatch.setattr(driver, "compute_capability", lambda: version and card)
         for module in ("registry", "survey"):
             monkeypatch.setattr(
                 f"discopt.backends.{module}.find_spec", lambda name: name in installed or None
@@ -54,7 +58,7 @@ def test_auto_on_a_small_model_imports_and_scans_nothing():
     script = """
 import importlib.metadata, sys
 from discopt.backends import Program, driver, registry
-registry._plugins = driver.cuda_version = None
+registry._plugins = registry.find_spec = driver.compute_capability = None
 assert registry.resolve("auto", None, Program.build([1.0]), False).name == "cpu"
 assert not {"torch", "cupy", "sympy"} & set(sys.modules)
 """
@@ -83,10 +87,35 @@ def test_auto_falls_back_with_a_warning_if_the_gpu_computes_wrongly(shim, cuda, 
         assert resolve("auto", None, LARGE, False).name == "cpu"
 
 
-def test_auto_is_silent_without_a_driver(cuda):
-    cuda(None)
+@pytest.mark.parametrize("version", [None, 12], ids=["no driver", "no card"])
+def test_auto_is_silent_without_a_gpu(cuda, version):
+    cuda(version, card=None)
     with warnings.catch_warnings(action="error"):
         assert resolve("auto", None, LARGE, False).name == "cpu"
+
+
+@pytest.mark.parametrize("build", [None, "13.0"])
+def test_auto_tries_only_a_torch_that_was_built_for_cuda(cuda, monkeypatch, tmp_path, build):
+    (tmp_path / "version.py").write_text(f"cuda: Optional[str] = {build!r}\nhip: Optional[str] = None\n")
+    cuda(13)
+    torch, created = SimpleNamespace(origin=str(tmp_path / "__init__.py")), []
+    monkeypatch.setattr(registry, "find_spec", {"torch": torch}.get)
+    monkeypatch.setattr(registry, "create", lambda name, device=None: created.append(name) or CpuBackend())
+    monkeypatch.setattr("discopt.backends.self_check.self_check", lambda backend, kinds: None)
+    resolve("auto", None, LARGE, False)
+    assert created == ["torch" if build else "cpu"]
+
+
+def test_a_failed_attempt_is_left_out_of_the_time_limit(shim, cuda):
+    def refuse():
+        excused.append(is_compiling(threading.current_thread()))
+        raise RuntimeError("cudaErrorDevicesUnavailable: busy")
+
+    shim().cuda.runtime.getDevice, excused = refuse, []
+    cuda(12)
+    with pytest.warns(RuntimeWarning, match="cudaErrorDevicesUnavailable"):
+        assert resolve("auto", None, LARGE, False).name == "cpu"
+    assert excused == [True]
 
 
 def test_a_wrapped_callable_goes_to_torch_and_others_say_so():
@@ -144,10 +173,18 @@ def test_missing_cupy_gets_the_advice_that_suits_the_driver(monkeypatch, cuda, v
 
 
 @pytest.mark.parametrize(("card", "build"), [((6, 1), "cuda12x"), ((7, 5), "cuda13x")])
-def test_an_old_card_gets_the_build_that_compiles_for_it(monkeypatch, cuda, card, build):
-    cuda(13)
-    monkeypatch.setattr(driver, "compute_capability", lambda: card)
+def test_an_old_card_gets_the_build_that_compiles_for_it(cuda, card, build):
+    cuda(13, card=card)
     assert build in driver.cupy_install_command()
+
+
+def test_a_cupy_that_fails_to_import_is_a_row_of_the_survey(monkeypatch, tmp_path):
+    (tmp_path / "cupy.py").write_text("raise RuntimeError('no libcudart')")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)
+    monkeypatch.setattr(registry, "names", lambda: ["cupy"])
+    (row,) = survey()
+    assert "importing it raised RuntimeError" in row.reason
 
 
 def test_cupy_without_a_driver(shim, cuda):

@@ -56,8 +56,8 @@ def cupy(shim):
 
 
 def launch(cupy, name, blocks, threads, *args, cooperative=False):
-    module = cupy.RawModule(code=SOURCE, enable_cooperative_groups=cooperative)
-    module.get_function(name)((blocks,), (threads,), args)
+    function = cupy.RawModule(code=SOURCE).get_function(name).kernel
+    function((blocks,), (threads,), args, enable_cooperative_groups=cooperative)
 
 
 @pytest.mark.parametrize("cooperative", [False, True])

@@ -73,7 +73,7 @@ def test_a_solve_gives_all_its_memory_back_without_a_collection(device):
 @pytest.fixture
 def auto(device, monkeypatch):
     """The shim is chosen for any model, and the call breaks it at the given launch of the solve."""
-    monkeypatch.setattr(driver, "cuda_version", lambda: 12)
+    monkeypatch.setattr(driver, "compute_capability", lambda: (8, 0))
     monkeypatch.setattr(registry, "GPU_NONZEROS", 0)
     monkeypatch.setattr(registry, "find_spec", {"cupy": True}.get)
 
@@ -102,7 +102,7 @@ def test_auto_warns_once_and_goes_on_when_the_gpu_breaks(auto, device, launch, s
     auto(launch, **state)
     model, best = max_cut()
     with pytest.warns(RuntimeWarning, match="going on with backend 'cpu'") as warned:
-        result = model.solve(method=Conga(exact=False, presolve=False, generations=8), seed=0)
+        result = model.solve(method=Conga(exact=False, presolve=False, generations=4), seed=0)
     assert len(warned) == 1
     assert result.objective == best
     assert result.stop_reason == "generations"

@@ -10,8 +10,9 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 CACHE = HERE / "__pycache__"
-SANITIZE = ["-fsanitize=address", "-g1"] if "libasan" in os.environ.get("LD_PRELOAD", "") else []
-FLAGS = ["-std=c++17", "-O1", "-shared", "-fPIC", "-fcf-protection=none", "-U_FORTIFY_SOURCE", *SANITIZE]
+# Optimising instrumented kernels takes longer than their few epochs do without it.
+SANITIZE = ["-fsanitize=address", "-O0"] if "libasan" in os.environ.get("LD_PRELOAD", "") else []
+FLAGS = ["-std=c++17", "-O1", "-shared", "-fPIC", "-fcf-protection=none", "-U_FORTIFY_SOURCE"]
 
 _SHARED = re.compile(r"__shared__ ([\w ]+?) (\w+)((?:\[[^\]]+\])*);")
 _STRUCT = re.compile(r"^(template <class T>\n)?struct (\w+) \{\n(.*?)^\};", re.M | re.S)
@@ -21,7 +22,7 @@ _KERNEL = re.compile(r'^(?:KERNEL|extern "C" __global__ void) (\w+)\(', re.M)
 
 @functools.cache
 def runtime():
-    library = ctypes.CDLL(_compile((HERE / "runtime.cpp").read_text(), "-O2"), ctypes.RTLD_GLOBAL)
+    library = ctypes.CDLL(_compile((HERE / "runtime.cpp").read_text()), ctypes.RTLD_GLOBAL)
     library.shim_launch.restype = ctypes.c_char_p
     return library
 
@@ -44,7 +45,7 @@ def kernels(source):
         parts.append(
             f'extern "C" void describe_{name}(shim::Report to) {{ shim::describe_kernel({name}, to); }}'
         )
-    return ctypes.CDLL(_compile("\n".join(parts)))
+    return ctypes.CDLL(_compile("\n".join(parts), *SANITIZE))
 
 
 def _compile(source, *flags):

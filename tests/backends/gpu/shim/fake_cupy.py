@@ -144,10 +144,10 @@ class FakeCupy:
     def get_default_memory_pool(self):
         return self.default_pool
 
-    def RawModule(self, *, code, options=(), enable_cooperative_groups=False):
+    def RawModule(self, *, code, options=()):
         def get_function(name):
             self.require_device()
-            return _Kernel(self, self.edit(code), name, enable_cooperative_groups)
+            return SimpleNamespace(kernel=_Function(self, self.edit(code), name))
 
         return SimpleNamespace(get_function=get_function)
 
@@ -232,9 +232,9 @@ class _Device:
         self.cupy.current.depth -= 1
 
 
-class _Kernel:
-    def __init__(self, cupy, source, name, cooperative):
-        self.cupy, self.name, self.cooperative = cupy, name, cooperative
+class _Function:
+    def __init__(self, cupy, source, name):
+        self.cupy, self.name = cupy, name
         library = build.kernels(source)
         self.entry = getattr(library, f"run_{name}")
         self.signature = collections.defaultdict(list)
@@ -244,10 +244,10 @@ class _Kernel:
 
         getattr(library, f"describe_{name}")(_REPORT(report))
 
-    def __call__(self, grid, block, args):
+    def __call__(self, grid, block, args, enable_cooperative_groups=False):
         self.cupy.require_device()
         shape = (*(*grid, 1)[:2], *(*block, 1)[:2])
-        self._check_shape(shape)
+        self._check_shape(shape, enable_cooperative_groups)
         if len(args) != len(self.signature):
             raise LaunchError(f"{self.name} takes {len(self.signature)} arguments, not {len(args)}")
         values = [self._by_value(argument, self.signature[k]) for k, argument in enumerate(args)]
@@ -261,18 +261,18 @@ class _Kernel:
                 )
             )
             fault = build.runtime().shim_launch(
-                self.entry, addresses, (ctypes.c_uint * 4)(*shape), self.cooperative
+                self.entry, addresses, (ctypes.c_uint * 4)(*shape), enable_cooperative_groups
             )
         if fault:
             raise LaunchError(fault.decode())
 
-    def _check_shape(self, shape):
+    def _check_shape(self, shape, cooperative):
         limits = self.cupy.attributes
         if not all(type(side) is int and side > 0 for side in shape) or shape[1] > 65535:
             raise LaunchError(f"invalid grid or block {shape}")
         if math.prod(shape[2:]) > limits["MaxThreadsPerBlock"]:
             raise LaunchError("too many threads in a block")
-        if self.cooperative and math.prod(shape[:2]) > RESIDENT_BLOCKS * limits["MultiProcessorCount"]:
+        if cooperative and math.prod(shape[:2]) > RESIDENT_BLOCKS * limits["MultiProcessorCount"]:
             raise LaunchError("a cooperative grid must fit the device at once")
 
     def _by_value(self, argument, expected):

@@ -44,12 +44,12 @@ unsigned long long dice = 1;
 unsigned roll() { return (dice = dice * 6364136223846793005ULL + 1442695040888963407ULL) >> 33; }
 
 // swapcontext makes a system call, so it only starts fibers; these two switch between them.
-__attribute__((noipa, no_sanitize_address)) void resume(void** to) { __builtin_longjmp(to, 1); }
-__attribute__((noipa, no_sanitize_address)) void transfer(void** from, void** to) {
+__attribute__((noipa)) void resume(void** to) { __builtin_longjmp(to, 1); }
+__attribute__((noipa)) void transfer(void** from, void** to) {
     if (!__builtin_setjmp(from)) resume(to);
 }
 
-__attribute__((noipa, no_sanitize_address)) void enter(ucontext_t* context) { setcontext(context); }
+__attribute__((noipa)) void enter(ucontext_t* context) { setcontext(context); }
 
 void fiber_main() {
     for (;;) {
@@ -59,7 +59,7 @@ void fiber_main() {
     }
 }
 
-__attribute__((noipa, no_sanitize_address)) void add_fiber() {
+__attribute__((noipa)) void add_fiber() {
     static ucontext_t context;
     fiber = &fibers.emplace_back();
     getcontext(&context);
