@@ -175,13 +175,16 @@ class Ranking:
         if unreported := self._admit(result.pool):
             self._found_at = now - task.started + (result.seconds_to_best or 0.0)
         self._so_far, reason = self._joined(result, level, now), result.stop_reason
-        slipped = reason == "optimal" and self._beats(self._pool[0], self._ranked(result.pool[0]), level)
-        self._proven += result.status == Status.OPTIMAL and level == self._proven and not slipped
+        proven = result.status == Status.OPTIMAL  # A proof may land after another reason to stop.
+        slipped = proven and self._beats(self._pool[0], self._ranked(result.pool[0]), level)
+        self._proven += proven and level == self._proven and not slipped
         self._save()
         # A runner-up that ties on this goal may be the best by the later ones.
         tell = task.callback if unreported and reason not in _ENDS_ALL else None
         if tell and tell(self._result(self._so_far, None)):
             return "callback"
+        if reason != "optimal":
+            return reason
         if slipped and len(self._barred) < _MOST_BARRED:
             self._barred.append(result.pool[0])
             return self._pursue(level, turn)
