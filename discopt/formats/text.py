@@ -8,6 +8,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import secrets
 import shutil
 import warnings
@@ -28,6 +29,7 @@ _CHUNK = 2**20  # A bomb is noticed at most this many bytes past the limit.
 _KEPT = 2**26  # Larger contents are first measured and then unpacked again, so a bomb takes little memory.
 _SNIFFED = 4096  # Enough to tell UTF-16 without a byte-order mark by its zero bytes.
 _UNMENTIONED = 1_000_000  # Variables that a file may count without using them; each takes about 60 bytes.
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")  # As in text that was saved from a terminal.
 _QUOTED = 40  # Characters of a file's own text that a message repeats.
 
 
@@ -76,6 +78,8 @@ class Source:
         text, guessed = _decode(name, _unpack(name, data), encoding)
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\x1b" in text:
+            text = _COLOUR.sub("", text)
         # DOS tools end a file with Ctrl-Z.
         source = cls(name, text.lstrip("\ufeff").removesuffix("\x1a"), guessed)
         if "\0" in text:

@@ -136,3 +136,8 @@ def test_dimod_reads_names_that_start_like_numbers(tmp_path):
 def test_the_lp_format_of_lp_solve_is_named():
     with pytest.raises(FormatError, match=r"a\.lp:1: .*lp_solve"):
         parse("max: 3x + 2y;\nc1: x + y <= 1;\nbin x, y;\n", "a.lp")
+
+
+def test_a_terminals_colours_are_no_part_of_a_file():
+    coloured = "".join(f"\x1b[1;32m{line}\x1b[0m\n" for line in LP.splitlines())
+    assert feasible_points(reading.parse(Source.from_bytes("a.lp", coloured.encode()))) == POINTS
