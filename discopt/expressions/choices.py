@@ -12,11 +12,12 @@ from typing import Any, NoReturn
 import numpy as np
 
 from discopt.errors import ModelError
-from discopt.expressions import functions, logic
+from discopt.expressions import functions
 from discopt.expressions.circuit import Circuit
 from discopt.expressions.constraint import Constraint
 from discopt.expressions.expression import Expression
 from discopt.expressions.forms import Forms
+from discopt.expressions.index_bounds import LookUp, index_bounds
 from discopt.expressions.labels import Labels, MissingEntry, preview, tidy
 from discopt.expressions.matmul import linear_map
 from discopt.expressions.operands import as_expression, constant, is_data, line_up, values_of
@@ -143,6 +144,7 @@ def _options(index: Expression, labels: Labels | None, length: int) -> tuple[Arr
             v not in known for v in range(int(low[at]), int(high[at]) + 1)
         ):
             has = f"the labels {preview(list(known))}" if by_label else f"the places 0 to {length - 1}"
+            has = has if length else "no entries"
             raise MissingEntry(
                 f"by its bounds, the index {pick(index, at)!r:.60} runs from {low[at]:.0f} to "
                 f"{high[at]:.0f}, but the table has {has}. Tighten the bounds, extend the table, or "
@@ -169,16 +171,16 @@ def _selected(
         source = functions.where(pick(taken, options), pick(array, positions.ravel()), 0)
         columns, data = np.arange(source.size), np.ones(source.size)
     rows = Rows.from_entries(count * width, targets, columns, data)
-    return linear_map(rows, source, (count * width,), None, array.whole)
+    result = LookUp("map", (source,), rows, (count * width,), None, array.whole, False, source.depth)
+    result.table, result.positions, result.targets = array, positions.ravel(), targets
+    return result
 
 
 def _bounds(array: Expression, role: str) -> tuple[Array, Array]:
-    circuit = Circuit([array])
-    ranges, slots = circuit.ranges, circuit.outputs
-    if not ranges.whole[slots].all():
+    low, high, whole = index_bounds(array)
+    if not whole:
         raise ModelError(f"{role} must be an integer, but {array!r:.60} may be a fraction")
-    logic.rely_on_bounds(circuit)
-    return ranges.low[slots], ranges.high[slots]
+    return low, high
 
 
 def _comparisons(array: Expression, low: Array, counts: Array) -> tuple[Array, Expression]:

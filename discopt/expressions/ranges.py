@@ -48,7 +48,10 @@ class Ranges:
         return np.where(self.whole[slots], 0.0, ROUNDING * self.magnitude[slots])
 
 
-def find_ranges(variables: Sequence[Any], stages: Sequence[Stage], size: int) -> Ranges:
+def find_ranges(
+    variables: Sequence[Any], stages: Sequence[Stage], size: int, known: Array | None = None
+) -> Ranges:
+    """`known` is [2, slots]: bounds on linear slots that the caller has from elsewhere."""
     low, high = np.ones(size), np.ones(size)
     ranges = Ranges(low, high, np.ones(size, bool), np.zeros(size, bool), np.ones(size), np.ones(size))
     start = 1
@@ -63,6 +66,9 @@ def find_ranges(variables: Sequence[Any], stages: Sequence[Stage], size: int) ->
         for stage in stages:
             if stage.op == "linear":
                 _linear(stage, ranges)
+                if known is not None:
+                    own, (least, most) = stage.slots, known[:, stage.slots]
+                    low[own], high[own] = np.maximum(low[own], least), np.minimum(high[own], most)
                 curved[stage.slots] = stage.parameter.totals(curved[stage.arguments]) > 0
             else:
                 _function(stage, ranges, np.logical_or.reduce(curved[stage.arguments]))

@@ -137,7 +137,11 @@ class Statement:
             names = ([c.name] if isinstance(c.name, str) else c.name for c in self._constraints)
             known = list(dict.fromkeys(own.partition("[")[0] for each in names for own in each))
             likely = difflib.get_close_matches(name, known[:10_000], 1)
-            hint = f"did you mean {likely[0]!r}?" if likely else f"it has {preview(known, 10)}"
+            hint = (
+                f"did you mean {likely[0]!r}?"
+                if likely
+                else f"it has {preview(known, 10) if known else 'none'}"
+            )
             raise MissingEntry(f"the model has no constraint {name!r}; {hint}")
         touched = (old for new, old in zip(kept, self._constraints, strict=True) if new is not old)
         # Rows that were read have a name each.

@@ -57,9 +57,37 @@ def test_integer_labels_are_looked_up_and_the_index_keeps_its_own():
 
 
 @pytest.mark.parametrize(
+    "index",
+    [
+        lambda k, p: np.take([2, 2, 1], k),
+        lambda k, p: np.take([3, 1, 2], np.take([2, 0, 1], k)) - 1,
+        lambda k, p: k[k[k]],
+        lambda k, p: (k + 1)[k] - 1,
+        lambda k, p: p @ np.arange(3),
+        lambda k, p: np.arange(1, 4) @ p - 1,
+        lambda k, p: k[(p * np.arange(3)).sum(1)],
+    ],
+)
+def test_a_choice_may_be_an_index(index):
+    k, p, costs = Integer("k", 3, upper=2), discopt.Permutation("p", 3), np.array([7, -2, 4])
+    total = take(costs, index(k, p)) @ [1, 10, 100] + 0 * (k.sum() + p.sum())
+    model = Model().minimize(total).subject_to(k.sum() == 4)
+    points = itertools.product(
+        itertools.product(range(3), repeat=3), itertools.permutations(np.eye(3, dtype=int))
+    )
+    values = [costs[index(np.array(a), np.array(b))] @ [1, 10, 100] for a, b in points if sum(a) == 4]
+    assert model.solve().objective == min(values)
+    assert model.maximize(total).solve().objective == max(values)
+
+
+@pytest.mark.parametrize(
     ("mistake", "advice"),
     [
         (lambda k: take([1, 2, 3], k), "from 0 to 3.*places 0 to 2"),
+        (lambda k: take([1, 2, 3], take([1, 3, 2, 1], k)), "from 1 to 3"),
+        (lambda k: take([1, 2, 3], discopt.OneHot("a", 3)[1:] @ [3, 2]), "from 0 to 3"),
+        (lambda k: take([1, 2, 3], discopt.OneHot("a", (2, 2)).sum(0) @ [1, 2]), "from 2 to 4"),
+        (lambda k: take([], k), "no entries"),
         (lambda k: take([1, 2, 3, 4], k - 1), "from -1 to 2"),
         (lambda k: take({0: 1, 1: 1, 2: 1, 4: 1}, k), "labels"),
         (lambda k: take([1, 2, 3, 4], k / 2), "integer"),
