@@ -19,6 +19,7 @@ from discopt.expressions.evaluation import evaluate
 from discopt.expressions.expression import Expression
 from discopt.expressions.solution import Solution
 from discopt.expressions.statement import Statement
+from discopt.expressions.variables import Variable
 from discopt.formats.checkpoint import CheckpointFile
 from discopt.formats.text import PathLike
 from discopt.lowering.lower import lower
@@ -294,9 +295,10 @@ def _apart(solution: Solution, distance: int) -> Constraint:
     return Constraint(changes - distance, ">=", "distance")
 
 
-def _changes(variable: Expression, values: Array) -> Expression:
-    """How many entries differ from these values."""
-    flat = variable.unlabelled().ravel()
+def _changes(variable: Variable, values: Array) -> Expression:
+    """How many decisions differ from these values."""
+    counted = variable.decisions()
+    flat, values = variable.unlabelled().ravel()[counted], values[counted]
     return ((1 - 2 * values) @ flat + values.sum()) if variable.boolean else (flat != values).sum()
 
 

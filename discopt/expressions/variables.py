@@ -32,6 +32,8 @@ class Variable(Expression):
     step = 1
     derived: Derived | None = None
     """A file's helper variables, which follow from these entries."""
+    followers: tuple[int, ...] = ()
+    """The entries that a file has as continuous helpers: they tell no two solutions apart."""
 
     def __init__(self, name: str, shape: Any = (), *more: NoReturn) -> None:
         kind = type(self).__name__
@@ -90,6 +92,12 @@ class Variable(Expression):
     def bounds(self) -> tuple[Array, Array]:
         """The flat lower and upper bounds."""
         return np.full(self.size, self.lower, dtype=np.int64), np.full(self.size, self.upper, dtype=np.int64)
+
+    def decisions(self) -> Array:
+        """A flat mask of the entries that count in the distance between solutions."""
+        mask = np.ones(self.size, dtype=bool)
+        mask[list(self.followers)] = False
+        return mask
 
     def implied(self) -> list[Constraint]:
         """Constraints that come with the variable."""

@@ -30,6 +30,7 @@ def build(problem: Problem) -> Statement:
         raise ModelError(f"{len(names):,} rows are more than discopt.limits.variables")
     check_nonzeros(sum(terms.factors.size for terms in problem.terms))
     decisions = variables.columns(*problem.columns)
+    decisions.followers = problem.followers
     x: Expression = decisions
     fixed, linear, pairs = short_terms(problem.terms)
     if problem.derived is not None:

@@ -64,6 +64,8 @@ class Problem:
     """The columns whose bounds were worked out from the rows and the objective."""
     narrowed: Indices | None = None
     """Those of them that are kept from feasible values, where others are as good."""
+    followers: tuple[int, ...] = ()
+    """The columns that were continuous, and are integers since they are whole at their best."""
 
     def of_degree(self, degree: int) -> Terms:
         return join((terms for terms in self.terms if terms.degree == degree), degree)

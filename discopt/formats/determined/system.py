@@ -54,7 +54,7 @@ class System:
         self._original, self.row_names = problem, list(problem.rows.names)
         self.size, self.objective = len(integer), len(self.row_names)
         self.low, self.high = (side.astype(float) for side in problem.columns[1:])
-        self.integer = integer.copy()
+        self.integer, self._continuous = integer.copy(), ~integer
         self.opaque = np.zeros(self.size, bool) if opaque is None else opaque.copy()
         """Columns whose effect the rows do not show in full."""
         self.definitions: dict[int, tuple[int, list[Sum]]] = {}
@@ -207,6 +207,7 @@ class System:
                 (self.narrowed | np.isinf(np.subtract(*self._original.columns[1:])))[kept]
             ),
             narrowed=np.flatnonzero((self.narrowed & ~self.opaque)[kept]),
+            followers=tuple(np.flatnonzero(self._continuous[kept]).tolist()),
         )
 
     def _derived(self, columns: list[int], place: Indices) -> Derived:
