@@ -42,7 +42,10 @@ class Pooling:
         self._lowered, self._tracker, self._search = lowered, tracker, search
         written, goal = AsWritten(lowered), tracker.goal
         self._referee = Referee(written, lowered.program)
-        self._selection = Selection(goal.pool or 1, goal.distance, written.entries)
+        decisions = np.concatenate(
+            [np.zeros(0, bool), *(v.decisions() for v in lowered.checker.circuit.variables)]
+        )
+        self._selection = Selection(goal.pool or 1, goal.distance, written.entries, decisions)
         self._effort: dict[tuple[str, str], Effort] = {}
         self._shortfall: tuple[str, float] | None = None
         """Why the first place without a proof has none, and the seconds that it had."""

@@ -18,20 +18,22 @@ from discopt.program.program import Floats, Mask, Program
 def apart_from(lowered: Lowered, others: Floats, distance: int) -> Lowered:
     """`others` is [points, entries]; a point must differ from each in `distance` entries."""
     checker, circuit = lowered.checker, lowered.checker.circuit
-    counted = _counted(lowered.program) if lowered.encoding.plain else np.zeros(others.shape[1], dtype=bool)
+    plain = lowered.encoding.plain and not any(variable.followers for variable in circuit.variables)
+    counted = _counted(lowered.program) if plain else np.zeros(others.shape[1], dtype=bool)
     doubled: Expression = as_expression(
         np.zeros(len(others))
     )  # Twice the distance, which keeps a spin's whole.
     for variable, start in zip(circuit.variables, circuit.starts - 1, strict=False):
         own, entries = slice(start, start + variable.size), variable.reshape(variable.size)
         values, (low, high) = others[:, own], variable.bounds()
-        narrow = high - low <= variable.step
+        decisions = variable.decisions()
+        narrow = decisions & (high - low <= variable.step)
         # Where so many are 1 in any case, each 1 that is lost is gained elsewhere.
         weights = (
             np.where(values == low, 1, -1) * np.where(counted[own], 2 * values, narrow) * (2 // variable.step)
         )
         doubled = doubled + sparse.csr_array(weights) @ entries - (weights * values).sum(axis=1)
-        if len(wide := np.flatnonzero(~narrow)):
+        if len(wide := np.flatnonzero(decisions & ~narrow)):
             changes = entries[wide].reshape(1, len(wide)) - values[:, wide]
             doubled = doubled + 2 * (abs(changes) if distance == 1 else changes != 0).sum(axis=1)
     rule = Constraint(doubled - 2 * distance, ">=", "distance")

@@ -255,6 +255,17 @@ def test_a_pool_within_narrowed_bounds_is_not_called_the_best():
     assert (result.status, result.objective, result.bound) == ("feasible", 3, 3)
 
 
+@pytest.mark.parametrize("ranked", [False, True])
+@pytest.mark.parametrize("scale", [1, 10**7])  # The larger has too many points to list.
+def test_slack_in_a_helper_makes_no_other_solution(scale, ranked):
+    rows = f"{3 * scale} x + {scale} y - T <= 0; {3 * scale} x + {scale} y + T >= {5 * scale}"
+    model = parse(lp("min T", rows, binary="x y"), "a.lp")
+    if ranked:
+        model.then_minimize(model.variables["x"])
+    found = [(one["T"] / scale, one["x"], one["y"]) for one in model.solve(pool=6, seed=0).pool]
+    assert sorted(found) == [(3, 1, 0), (4, 0, 1), (4, 1, 1), (5, 0, 0)]
+
+
 @pytest.mark.parametrize("row", ["1e308 v + 1e308 v + x = 1", "v + x - 1e308 = 1e308"])
 def test_numbers_that_add_up_to_infinity_are_refused(row):
     with pytest.raises(FormatError, match="1e308"):

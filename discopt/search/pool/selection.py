@@ -19,9 +19,12 @@ class Candidate(NamedTuple):
 
 
 class Selection:
-    def __init__(self, size: int, distance: int, entries: Callable[[Bits], Floats]) -> None:
-        """`entries` maps [points, bits] to [entries, points]."""
+    def __init__(self, size: int, distance: int, entries: Callable[[Bits], Floats], decisions: Mask) -> None:
+        """`entries` maps [points, bits] to [entries, points]; only the `decisions` count in a distance."""
         self.size, self.distance, self.entries = size, distance, entries
+        self._counted = slice(None) if decisions.all() else decisions
+        self._spaced = distance > 1 or not decisions.all()
+        """Whether two different points can be too near."""
         self.chosen: list[Candidate] = []
         self.spare: list[Candidate] = []
         """Best first; each keeps its distance from all that are chosen."""
@@ -42,8 +45,8 @@ class Selection:
     def far(self, entries: Floats, others: list[Candidate]) -> Mask:
         """Which of [entries, points] keep their distance from `others`, equality aside."""
         far = np.ones(entries.shape[1], dtype=bool)
-        for other in others if self.distance > 1 else ():
-            far &= (entries != other.entries[:, None]).sum(axis=0) >= self.distance
+        for other in others if self._spaced else ():
+            far &= (entries != other.entries[:, None])[self._counted].sum(axis=0) >= self.distance
         return far
 
     def is_new(self, entries: Floats) -> bool:
@@ -66,19 +69,17 @@ class Selection:
         if proven and self.proven == len(self.chosen):
             self.proven += 1
         elif (
-            proven
-            and self.distance == 1
-            and all(one.solved.value <= best.solved.value for one in self.chosen)
+            proven and not self._spaced and all(one.solved.value <= best.solved.value for one in self.chosen)
         ):
             self.proven = len(self.chosen) + 1  # Nothing else is better than this, so nor than those.
         self.chosen.append(best)
-        if self.distance > 1:
+        if self._spaced:
             self.spare.sort(key=lambda one: not self._keeps_from(one, [best]))
             self.trim(sum(self._keeps_from(one, [best]) for one in self.spare))
 
     def exhaust(self) -> None:
         self.exhausted = True
-        if self.distance == 1:
+        if not self._spaced:
             self.proven = len(self.chosen)
 
     def reopen(self) -> None:
