@@ -71,7 +71,7 @@ def find_terrain(face: Face) -> Terrain:
         face, stays, step = found
         kept = kept[stays]
         steps.append(step)
-    terrain = _soften(_split(face))
+    terrain = _soften(split_rows(face))
 
     def complete(point: Floats) -> Floats:
         point = terrain.complete(point)
@@ -86,7 +86,7 @@ def _owners(matrix: sparse.csr_array) -> Indices:
     return np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
 
 
-def _extremes(matrix: sparse.csr_array, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def extremes(matrix: sparse.csr_array, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     middle, spread = matrix @ (low + high) / 2, abs(matrix) @ (high - low) / 2
     return middle - spread, middle + spread
 
@@ -162,8 +162,8 @@ def _substitute(face: Face) -> tuple[Face, Mask, Callable[[Floats], Floats]] | N
     return smaller, stays, step
 
 
-def _split(face: Face) -> Terrain:
-    least, most = _extremes(face.rows, face.low, face.high)
+def split_rows(face: Face) -> Terrain:
+    least, most = extremes(face.rows, face.low, face.high)
     capped, floored = np.flatnonzero(most > face.upper), np.flatnonzero(least < face.lower)
     rounding = _GIVE * (abs(face.rows) @ np.where(face.integral, 0, np.abs(face.low) + np.abs(face.high)))
     give = np.maximum(face.tolerance / 2, rounding)
@@ -196,7 +196,7 @@ def _soften(terrain: Terrain) -> Terrain:
         np.where(slope < 0, terrain.low[gone], terrain.high[gone]),
         (terrain.high - terrain.low)[gone],
     )
-    worst = (_extremes(sides, terrain.low, terrain.high)[1] - terrain.bound)[side]
+    worst = (extremes(sides, terrain.low, terrain.high)[1] - terrain.bound)[side]
     whole = (_is_whole(sides, terrain.integral) & (terrain.bound == np.rint(terrain.bound)))[side]
     fit = ~terrain.integral[gone] | (whole & ((np.abs(slope) == 1) | (worst <= 1)))
     # Among columns alike, as in a cover, none is the others' slack.

@@ -83,6 +83,9 @@ class Walker(Operator):
     def begin(self) -> Walk:
         raise NotImplementedError
 
+    def follow(self, walk: Walk) -> None:
+        """Called before each slice, for a walk that takes up what other operators find."""
+
     def known_point(self) -> Floats | None:
         """The best point, or else the closest."""
         point = self.situation.ledger.point
@@ -99,6 +102,7 @@ class Walker(Operator):
                 self._work = self._gained_at = self._told_at = self._varied = 0
                 budget.charge(_SETUP_SECONDS + _SETUP_WORK * nonzeros * WORK_SECONDS)
             walk = self._walk
+            self.follow(walk)
             walk.advance(work)
             budget.charge(work * WORK_SECONDS)
             self._work += work

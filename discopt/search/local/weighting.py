@@ -27,13 +27,15 @@ class Manner(NamedTuple):
     """The objective's share of an increment while rows are broken and it is no better than the best."""
     noise: float = 0.01
     """The chance that a repair is chosen blindly."""
+    nagging: float = 0.0
+    """At a feasible local optimum, one soft side gains this many increments and is repaired."""
 
 
 MANNERS = (
     Manner(tenure=3, eagerness=0.3),
     Manner(),
-    Manner(tenure=3, growth=1.001),
-    Manner(tenure=5, forced_tenure=5),
+    Manner(tenure=3, growth=1.001, nagging=3.0),
+    Manner(tenure=5, forced_tenure=5, nagging=0.01),
 )
 """No one of them is best on most models."""
 
@@ -52,6 +54,7 @@ class WeightingWalk:
         )
         gain = -np.where(binary, sign, 1) * (terrain.cost + terrain.quadratic @ start)
         broken = np.flatnonzero((terrain.fine == 0) & (excess > terrain.give))
+        fined = np.flatnonzero((terrain.fine > 0) & (excess > terrain.give))
         self._board = board = kernel.Board(
             walk=table(
                 kernel.WALK,
@@ -63,6 +66,7 @@ class WeightingWalk:
                 price_unit=1 / layout.typical_cost,
                 grain=1e-9 * layout.typical_cost,
                 broken=len(broken),
+                fined=len(fined),
                 good=size,
                 wanting=size,
                 ceiling=layout.ceiling,
@@ -97,12 +101,14 @@ class WeightingWalk:
             high=terrain.high.astype(np.float64),
             links=layout.links,
             broken=np.pad(broken, (0, count - len(broken))).astype(np.uint32),
+            fined=np.pad(fined, (0, count - len(fined))).astype(np.uint32),
             good=np.arange(size, dtype=np.uint32),
             wanting=np.arange(size, dtype=np.uint32),
             unsaved=np.zeros(size, dtype=np.uint32),
             best=start.astype(np.float64),
         )
-        board.sides["place"][broken] = np.arange(len(broken))
+        for listed in (broken, fined):
+            board.sides["place"][listed] = np.arange(len(listed))
         self.vary()
 
     def vary(self) -> None:

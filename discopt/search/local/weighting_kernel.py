@@ -20,8 +20,8 @@ HEAVIEST = 1e6
 """The kernel returns when the increment is this large, to have the weights scaled back."""
 
 WALK = record(
-    f8="value best least_broken price increment growth price_unit eagerness noise grain",
-    i8="step work broken good wanting unsaved tenure forced_tenure ceiling jumps",
+    f8="value best least_broken price increment growth price_unit eagerness noise grain nagging",
+    i8="step work broken fined good wanting unsaved tenure forced_tenure ceiling jumps",
     u8="seed",
 )
 SIDE = record(f8="excess weight reach give unit fine", u4="first end", i4="place")
@@ -41,6 +41,8 @@ class Board(NamedTuple):
     high: Array
     links: Links
     broken: Array
+    fined: Array
+    """The soft sides that are exceeded."""
     good: Array
     """Holds every column whose move gains, and others until they are looked at."""
     wanting: Array
@@ -106,8 +108,8 @@ def _jump(board: Board, walk: Any, index: int, change: float) -> tuple[float, fl
 
 
 @inlined
-def _raise_weight(board: Board, walk: Any, side: Any) -> None:
-    more = walk.increment * side.unit
+def _raise_weight(board: Board, walk: Any, side: Any, unit: float) -> None:
+    more = walk.increment * unit
     side.weight += more
     for at in range(side.first, side.end):
         entry = board.links.by_side[at]
@@ -115,6 +117,21 @@ def _raise_weight(board: Board, walk: Any, side: Any) -> None:
         column.score += more * _relief(side.excess, column.sign * entry.slope)
         _consider(board, walk, entry.index)
     walk.work += 2 + side.end - side.first
+
+
+@inlined
+def _list(sides: Array, listed: Array, count: int, number: Any) -> int:
+    """Keep the side among the listed just while it is exceeded. Returns the change in their count."""
+    side = sides[number]
+    if side.excess > side.give and side.place < 0:
+        side.place, listed[count] = count, number
+        return 1
+    if side.excess <= side.give and side.place >= 0:
+        last = listed[side.place] = listed[count - 1]
+        sides[last].place = side.place
+        side.place = -1
+        return -1
+    return 0
 
 
 @inlined
@@ -148,14 +165,9 @@ def _move(board: Board, walk: Any, index: int, change: float) -> None:
         walk.work += 2 + seen - side.first
         if fine:
             fines += fine * _relief(before, after - before)
-        elif after > side.give and side.place < 0:
-            side.place, board.broken[walk.broken] = walk.broken, number
-            walk.broken += 1
-        elif after <= side.give and side.place >= 0:
-            walk.broken -= 1
-            last = board.broken[side.place] = board.broken[walk.broken]
-            board.sides[last].place = side.place
-            side.place = -1
+            walk.fined += _list(board.sides, board.fined, walk.fined, number)
+        else:
+            walk.broken += _list(board.sides, board.broken, walk.broken, number)
     for at in range(board.links.product_starts[index], board.links.product_starts[index + 1]):
         entry = board.links.products[at]
         board.columns[entry.index].gain -= change * entry.slope * board.columns[entry.index].sign
@@ -278,11 +290,16 @@ def search(board: Board, work: int) -> None:
             walk.jumps = 0
             walk.increment *= walk.growth
             for k in range(walk.broken):
-                _raise_weight(board, walk, board.sides[board.broken[k]])
+                side = board.sides[board.broken[k]]
+                _raise_weight(board, walk, side, side.unit)
             if walk.broken == 0 or (walk.eagerness and walk.value >= walk.best):
                 index = _raise_price(board, walk, walk.eagerness if walk.broken else 1.0)
-            if walk.broken:
-                index, change = _repair(board, walk, board.sides[board.broken[below(walk, walk.broken)]])
+            if walk.broken or (walk.nagging and walk.fined):
+                listed, count = (board.broken, walk.broken) if walk.broken else (board.fined, walk.fined)
+                side = board.sides[listed[below(walk, count)]]
+                if side.fine:
+                    _raise_weight(board, walk, side, walk.nagging * side.fine * walk.price_unit)
+                index, change = _repair(board, walk, side)
             else:
                 index = below(walk, len(board.columns)) if index < 0 else index
                 index = index if walk.ceiling < 0 else walk.ceiling

@@ -1,0 +1,65 @@
+"""A face of bits as propagation wants it. The literal ``2 * column + value`` gives a column a value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from discopt.program.face import Face
+from discopt.program.program import Floats, Indices
+from discopt.search.local.remembering import remembered
+
+
+@dataclass(frozen=True, eq=False)
+class Literals:
+    """Minimise ``offset + price @ true literals``."""
+
+    price: Floats
+    offset: float
+    implied: sparse.csr_array
+    """[literals, literals] the clauses of two."""
+    clause_starts: Indices
+    clause_literals: Indices
+    """The longer ones."""
+    loads: sparse.csr_array
+    """[loads, literals] the other rows: the weights of true literals may add up to `capacity`."""
+    capacity: Floats
+
+    @property
+    def clausal_share(self) -> float:
+        """Of the entries."""
+        clausal = self.implied.nnz + len(self.clause_literals)
+        return float(clausal / max(clausal + self.loads.nnz, 1))
+
+
+def has_literals(face: Face) -> bool:
+    return bool(face.rows.nnz and face.binary.all() and not face.quadratic.nnz)
+
+
+@remembered
+def literals_of(face: Face) -> Literals:
+    capped, floored, count = np.isfinite(face.upper), np.isfinite(face.lower), 2 * face.size
+    sides = sparse.vstack([face.rows[capped], -face.rows[floored]], format="csr")
+    give, lengths = face.tolerance / 2, np.diff(sides.indptr)
+    loads = sparse.csr_array(
+        (np.abs(sides.data), 2 * sides.indices + (sides.data > 0), sides.indptr), shape=(len(lengths), count)
+    )
+    total = loads @ np.ones(count)
+    capacity = np.append((face.upper + give)[capped], (give - face.lower)[floored])
+    capacity += (total - sides @ np.ones(face.size)) / 2
+    owner, binding = np.arange(len(lengths)).repeat(lengths), total > capacity
+    too_light = np.bincount(owner[(total - capacity)[owner] > loads.data], minlength=len(lengths))
+    clausal = binding & (too_light == 0) & (lengths > 1)
+    pairs, clauses = loads[clausal & (lengths == 2)].indices.reshape(-1, 2), loads[clausal & (lengths > 2)]
+    links = np.ones(pairs.size, dtype=bool), (pairs.ravel(), pairs[:, ::-1].ravel() ^ 1)
+    return Literals(
+        price=np.maximum(np.column_stack([-face.cost, face.cost]), 0).ravel(),
+        offset=face.offset + float(np.minimum(face.cost, 0).sum()),
+        implied=sparse.csr_array(links, shape=(count, count)),
+        clause_starts=clauses.indptr,
+        clause_literals=clauses.indices ^ 1,
+        loads=loads[binding & ~clausal],
+        capacity=capacity[binding & ~clausal],
+    )
