@@ -13,8 +13,11 @@ from discopt.search.local.covering import find_covering
 from discopt.search.local.record_arrays import Array, record, table
 from discopt.search.local.remembering import remembered
 from discopt.search.local.terrain import Terrain, find_terrain
+from discopt.search.local.ties import tie_bits
 
 ENTRY = record(f8="slope", u4="index")
+BLOWN_UP = 4
+"""With this many columns for each variable, most stand for products, which sweeps evaluate far sooner."""
 _MOST_NONZEROS = 6_000_000  # A layout and a walk take about 150 bytes for each, and a second to build.
 
 
@@ -70,6 +73,13 @@ class Layout:
 @remembered
 def layout_of(face: Face) -> Layout:
     return Layout(find_terrain(face))
+
+
+@remembered
+def first_layout_of(face: Face) -> Layout:
+    """For as long as no point is feasible."""
+    layout = layout_of(face)
+    return layout if (tied := tie_bits(layout.terrain)) is None else Layout(tied)
 
 
 def has_layout(face: Face | None) -> bool:

@@ -12,17 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from discopt.program.program import Floats
-from discopt.search.local.charts import ENTRY
+from discopt.search.local.charts import BLOWN_UP, ENTRY
 from discopt.search.local.covering import find_covering
-from discopt.search.local.literals import Literals, has_literals, literals_of
+from discopt.search.local.literals import Literals, clausal_share, is_clausal, literals_of
 from discopt.search.local.record_arrays import Array, table
 from discopt.search.local.walker import Walk, Walker
 from discopt.search.operator import Bid
 
 _ROUNDING = 1e-6  # In median prices: a point as good as the best must fit under the limit.
-_MOST_NONZEROS = 3_000_000  # On more, an attempt takes too long.
-_LEAST_SHARE, _CLAUSAL_SHARE = 0.2, 0.9  # Of the entries that are in clauses: to bid at all, and to bid high.
-_CLAUSAL_WEIGHT = 80.0
+_LEAST_SHARE = 0.2  # Of the entries that are in clauses; with fewer, propagation says little.
+_CLAUSAL_WEIGHT = 80.0  # The bid among clauses alone, where no other operator comes close.
 _LEARNT, _LEARNT_LITERALS = 4000, 400_000  # Room for learnt clauses: more would slow each propagation.
 
 
@@ -147,12 +146,10 @@ class Forcing(Walker):
 
     def suits(self) -> bool:
         face, program = self.situation.face, self.situation.program
-        if face is None or face.nonzeros > _MOST_NONZEROS or not has_literals(face) or find_covering(face):
+        if face is None or face.size > BLOWN_UP * program.size or find_covering(face):
             return False
-        self._model = literals_of(face)
-        is_clausal = self._model.clausal_share >= _CLAUSAL_SHARE and program.rows.nnz > face.rows.nnz / 2
-        self._weight = _CLAUSAL_WEIGHT if is_clausal else self.weight
-        return self._model.clausal_share >= _LEAST_SHARE
+        self._weight = _CLAUSAL_WEIGHT if is_clausal(face, program) else self.weight
+        return clausal_share(face) >= _LEAST_SHARE
 
     def bid(self) -> Bid | None:
         return Bid(self.weight if self.situation.ledger.point is None else self._weight)
@@ -160,7 +157,7 @@ class Forcing(Walker):
     def begin(self) -> Walk:
         start = self.known_point()
         start = 1.0 * (self.face.cost < 0) if start is None else start
-        return ForcingWalk(self._model, start, MANNERS[self.walks % len(MANNERS)], self.seed())
+        return ForcingWalk(literals_of(self.face), start, MANNERS[self.walks % len(MANNERS)], self.seed())
 
     def follow(self, walk: Walk) -> None:
         ledger = self.situation.ledger

@@ -8,8 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from discopt.program.face import Face
-from discopt.program.program import Floats, Indices
+from discopt.program.program import Floats, Indices, Program
 from discopt.search.local.remembering import remembered
+
+_MOST_NONZEROS = 3_000_000  # On more, one pass of propagation takes too long.
+_CLAUSAL_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +30,19 @@ class Literals:
     """[loads, literals] the other rows: the weights of true literals may add up to `capacity`."""
     capacity: Floats
 
-    @property
-    def clausal_share(self) -> float:
-        """Of the entries."""
-        clausal = self.implied.nnz + len(self.clause_literals)
-        return float(clausal / max(clausal + self.loads.nnz, 1))
+
+def clausal_share(face: Face) -> float:
+    """Of the entries, those in clauses; 0 if the face is not one of bits with a linear objective."""
+    if not 0 < face.rows.nnz <= _MOST_NONZEROS or not face.binary.all() or face.quadratic.nnz:
+        return 0.0
+    model = literals_of(face)
+    clausal = model.implied.nnz + len(model.clause_literals)
+    return float(clausal / max(clausal + model.loads.nnz, 1))
 
 
-def has_literals(face: Face) -> bool:
-    return bool(face.rows.nnz and face.binary.all() and not face.quadratic.nnz)
+def is_clausal(face: Face, program: Program) -> bool:
+    """Nearly all its rows are clauses, and they are rules of the program, not terms of its objective."""
+    return program.rows.nnz > face.rows.nnz / 2 and clausal_share(face) >= _CLAUSAL_SHARE
 
 
 @remembered

@@ -84,7 +84,11 @@ class Walker(Operator):
         raise NotImplementedError
 
     def follow(self, walk: Walk) -> None:
-        """Called before each slice, for a walk that takes up what other operators find."""
+        """Called before each slice: to note how the walk does, or hand it what other operators found."""
+
+    def is_outdated(self) -> bool:
+        """Whether the walk should end, however it does."""
+        return False
 
     def known_point(self) -> Floats | None:
         """The best point, or else the closest."""
@@ -112,7 +116,7 @@ class Walker(Operator):
             if self._work - self._gained_at >= (self._varied + 1) * patience:
                 self._varied += 1
                 walk.vary()
-            if self._varied == self.variations:
+            if self._varied == self.variations or self.is_outdated():
                 self._walk, self.walks = None, self.walks + 1
             if self._walk is None or budget.over or self._work - self._told_at > _CHECK_WORK * nonzeros:
                 yield from self._tell(walk)

@@ -11,9 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.local.charts import Layout, has_layout, layout_of
+from discopt.search.local.charts import BLOWN_UP, Layout, first_layout_of, has_layout, layout_of
+from discopt.search.local.literals import is_clausal
 from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
+from discopt.search.operator import Bid
+
+_KEEN_WEIGHT = 32.0  # The bid among clauses, and while no point is feasible: there it often does best.
 
 
 class Manner(NamedTuple):
@@ -41,10 +45,11 @@ MANNERS = (
 
 
 class WeightingWalk:
-    def __init__(self, layout: Layout, start: Floats, manner: int, seed: int) -> None:
+    def __init__(self, layout: Layout, start: Floats, manner: int, seed: int, is_loyal: bool = False) -> None:
         from discopt.search.local import weighting_kernel as kernel
 
-        self._kernel, self._terrain, self.manner = kernel, layout.terrain, manner - 1
+        self._kernel, self._terrain, self.manner = kernel, layout.terrain, manner - (not is_loyal)
+        self._is_loyal = is_loyal
         terrain = layout.terrain
         sides, owner, binary = terrain.sides, terrain.owner, terrain.binary
         size, count = terrain.size, len(terrain.bound)
@@ -112,7 +117,7 @@ class WeightingWalk:
         self.vary()
 
     def vary(self) -> None:
-        self.manner = (self.manner + 1) % len(MANNERS)
+        self.manner = (self.manner + (not self._is_loyal)) % len(MANNERS)
         for name, setting in MANNERS[self.manner]._asdict().items():
             self._board.walk[name] = setting
 
@@ -136,13 +141,35 @@ class WeightingWalk:
 
 
 class Weighting(Walker):
+    """Every other walk starts from the known point, and two in three go through all the manners."""
+
     name, weight = "row weighting", 8.0
     variations = len(MANNERS)
+    _record, _favourite = (np.inf, np.inf), 0
 
     def suits(self) -> bool:
-        return has_layout(self.situation.face)
+        if not has_layout(self.situation.face):
+            return False
+        program = self.situation.program
+        self._weight = _KEEN_WEIGHT if is_clausal(self.face, program) else self.weight
+        if layout_of(self.face).terrain.size > BLOWN_UP * program.size:
+            self._weight /= BLOWN_UP
+        return True
+
+    def bid(self) -> Bid | None:
+        return Bid(_KEEN_WEIGHT if self.situation.ledger.point is None else self._weight)
 
     def begin(self) -> Walk:
-        layout = layout_of(self.face)
+        layout = (first_layout_of if self.situation.ledger.point is None else layout_of)(self.face)
+        self._is_tied, is_loyal = layout is not layout_of(self.face), self.walks % 3 == 1
         start = layout.start(self.known_point() if self.walks % 2 else None)
-        return WeightingWalk(layout, start, self.walks // 2, self.seed())
+        manner = self._favourite if is_loyal else self.walks // 2
+        return WeightingWalk(layout, start, manner, self.seed(), is_loyal)
+
+    def is_outdated(self) -> bool:
+        return self._is_tied and self.situation.ledger.point is not None
+
+    def follow(self, walk: Walk) -> None:
+        assert isinstance(walk, WeightingWalk)
+        if walk.standing < self._record:
+            self._record, self._favourite = walk.standing, walk.manner

@@ -6,7 +6,8 @@ import pytest
 import discopt
 from discopt.search.local.chains import ChainWalk
 from discopt.search.local.charts import Layout
-from discopt.search.local.terrain import find_terrain
+from discopt.search.local.terrain import find_terrain, split_rows
+from discopt.search.local.ties import tie_bits
 from discopt.search.local.weighting import WeightingWalk
 from tests.search.local.faces import assert_reaches, face_of, grid, values
 
@@ -80,3 +81,22 @@ def test_a_planted_colouring_is_found_and_the_run_repeats():
     assert (one[x][a] + one[x][b]).max() == 1 and (one[x] == two[x]).all()
     without = model.solve(method=discopt.Conga(generations=1, sweeps=False), progress=False)
     assert "row weighting" not in [effort.name for effort in without.effort]
+
+
+def test_tying_bits_keeps_feasibility_and_values():
+    outcomes = set()
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        clauses = np.array([random.permutation(8) < 2 for _ in range(10)])
+        rows = np.vstack([np.kron(np.eye(4), [1, 1]), -1 * clauses])
+        turned = random.choice([-1, 1], 8)
+        upper = np.append([1] * 4, [-1] * 10) - rows @ (turned < 0)
+        face = face_of(random.integers(1, 9, 8) * turned, rows * turned, -np.inf, upper, 1)
+        tied = tie_bits(split_rows(face))
+        points = grid(tied.low, tied.high)
+        fits = (points @ tied.sides.T <= tied.bound).all(axis=1)
+        worth = np.where(fits, [tied.value(point) for point in points], np.inf)
+        assert (values(face, np.array([tied.complete(point) for point in points])) == worth).all()
+        assert tied.size < 8 and fits.any() == (values(face, grid(face.low, face.high)).min() < np.inf)
+        outcomes.add(fits.any())
+    assert outcomes == {True, False}
