@@ -19,7 +19,7 @@ from discopt.search.local.record_arrays import Array, table
 from discopt.search.local.walker import Walk, Walker
 from discopt.search.operator import Bid
 
-_ROUNDING = 1e-6  # In median prices: a point as good as the best must fit under the limit.
+_ROUNDING = 1e-6  # In least prices: a point as good as the best must fit under the limit.
 _LEAST_SHARE = 0.2  # Of the entries that are in clauses; with fewer, propagation says little.
 _CLAUSAL_WEIGHT = 80.0  # The bid among clauses alone, where no other operator comes close.
 _LEARNT, _LEARNT_LITERALS = 4000, 400_000  # Room for learnt clauses: more would slow each propagation.
@@ -31,11 +31,10 @@ class Manner(NamedTuple):
     shaking: float = 0.0
     """The share of attempts that force any column at all, and not one that costs."""
     margin: float = 0.0
-    """How far above its best the walk may go, in median prices."""
+    """How far above its best the walk may go, in means of the prices that it pays."""
 
 
 MANNERS = (Manner(4), Manner(10, shaking=0.3, margin=1.0), Manner(30, shaking=0.1))
-_TEMPERATURE = 0.25  # In margins.
 
 
 class ForcingWalk:
@@ -47,7 +46,7 @@ class ForcingWalk:
         loads = sparse.vstack([sparse.csr_array(price[None]), model.loads], format="csr")
         by_literal, lengths = loads.T.tocsr(), np.diff(loads.indptr)
         falling = np.lexsort((-loads.data, np.arange(len(lengths)).repeat(lengths)))
-        unit = float(np.median(price[price > 0])) if lengths[0] else 1.0
+        unit = float(price[price > 0].min()) if lengths[0] else 1.0
         self._board = board = kernel.Board(
             walk=table(kernel.WALK, 1, value=np.inf, best=np.inf, clauses=clauses, target=-1, seed=seed),
             columns=table(kernel.COLUMN, size, kept=start),
@@ -76,9 +75,9 @@ class ForcingWalk:
             },
         )
         walk = board.walk
-        walk["conflicts"], walk["shaking"] = manner.conflicts, manner.shaking
-        walk["margin"], walk["limit"] = (manner.margin + _ROUNDING) * unit, price.sum() + unit
-        walk["temperature"] = _TEMPERATURE * walk["margin"]
+        walk["grain"], walk["limit"] = _ROUNDING * unit, price.sum() + unit
+        for name, setting in manner._asdict().items():
+            walk[name] = setting
         order = np.random.default_rng(seed).permutation(size)
         self._queue(order[np.argsort(price.reshape(-1, 2).max(axis=1)[order], kind="stable")])
         self._rewatch()

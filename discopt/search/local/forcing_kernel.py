@@ -11,11 +11,12 @@ from discopt.search.local.chance import below, fraction
 from discopt.search.local.record_arrays import Array, record
 
 NONE = -1
+_TEMPERATURE = 0.25  # In margins.
 _TAIL = 0.7  # Limits on an attempt's conflicts are drawn with a heavy tail: no one limit suits every flip.
 _PAIR, _CLAUSE, _LOAD = range(3)  # A reason is 4 times a literal, a clause or a load, plus its kind.
 
 WALK = record(
-    f8="value best limit margin temperature shaking conflicts",
+    f8="value best limit margin grain shaking conflicts",
     i8="work assigned head level clauses watched front cursor stamp target left dear",
     u8="seed",
     b1="is_full is_refuted",
@@ -261,12 +262,17 @@ def _learn(board: Board, walk: Any, reason: int, other: int) -> None:
 
 
 @inlined
+def _margin(walk: Any) -> float:
+    return walk.grain + walk.margin * walk.value / max(walk.dear, 1)  # type: ignore[no-any-return]
+
+
+@inlined
 def _arrive(board: Board, walk: Any) -> None:
     """At a feasible point, which the Metropolis rule takes or leaves."""
     value, objective = 0.0, board.loads[0]
     for at in range(objective.first, objective.end):
         value += board.by_load[at].slope * (board.truth[board.by_load[at].index] > 0)
-    if value > walk.value - walk.temperature * np.log(fraction(walk)):
+    if value > walk.value and value > walk.value - _TEMPERATURE * _margin(walk) * np.log(fraction(walk)):
         return
     walk.value, walk.dear = value, 0
     for index in range(len(board.columns)):
@@ -285,9 +291,10 @@ def _begin_attempt(board: Board, walk: Any) -> None:
     walk.work += 50
     if walk.value == np.inf:
         return
-    if walk.best + walk.margin < walk.limit:
-        board.loads[0].room -= walk.limit - walk.best - walk.margin
-        walk.limit, walk.is_refuted = walk.best + walk.margin, board.loads[0].room < 0
+    limit = walk.best + _margin(walk)
+    if walk.value <= walk.best and limit < walk.limit:  # It never rises, so that what was learnt holds.
+        board.loads[0].room -= walk.limit - limit
+        walk.limit, walk.is_refuted = limit, board.loads[0].room < 0
     if walk.dear and fraction(walk) >= walk.shaking:
         one, other = board.dear[below(walk, walk.dear)], board.dear[below(walk, walk.dear)]
         walk.target = (one if board.price[one] > board.price[other] else other) ^ 1

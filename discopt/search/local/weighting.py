@@ -6,6 +6,8 @@ It follows NuPBO (Chu and others, 2023) for bits, and takes the tight moves of L
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -33,23 +35,26 @@ class Manner(NamedTuple):
     """The chance that a repair is chosen blindly."""
     nagging: float = 0.0
     """At a feasible local optimum, one soft side gains this many increments and is repaired."""
+    memory: int = 0
+    """Weights sink by an increment after so many local optima; with 0, never."""
 
 
 MANNERS = (
     Manner(tenure=3, eagerness=0.3),
-    Manner(),
+    Manner(nagging=3.0),
     Manner(tenure=3, growth=1.001, nagging=3.0),
     Manner(tenure=5, forced_tenure=5, nagging=0.01),
 )
 """No one of them is best on most models."""
+FORGETFUL = Manner(memory=6)
+"""For a first point only: it is by far the quickest on colourings and the like, but poor with costs."""
 
 
 class WeightingWalk:
-    def __init__(self, layout: Layout, start: Floats, manner: int, seed: int, is_loyal: bool = False) -> None:
+    def __init__(self, layout: Layout, start: Floats, manners: Sequence[Manner], seed: int) -> None:
         from discopt.search.local import weighting_kernel as kernel
 
-        self._kernel, self._terrain, self.manner = kernel, layout.terrain, manner - (not is_loyal)
-        self._is_loyal = is_loyal
+        self._kernel, self._terrain, self._manners = kernel, layout.terrain, cycle(manners)
         terrain = layout.terrain
         sides, owner, binary = terrain.sides, terrain.owner, terrain.binary
         size, count = terrain.size, len(terrain.bound)
@@ -107,6 +112,7 @@ class WeightingWalk:
             links=layout.links,
             broken=np.pad(broken, (0, count - len(broken))).astype(np.uint32),
             fined=np.pad(fined, (0, count - len(fined))).astype(np.uint32),
+            heavy=np.zeros(count, dtype=np.uint32),
             good=np.arange(size, dtype=np.uint32),
             wanting=np.arange(size, dtype=np.uint32),
             unsaved=np.zeros(size, dtype=np.uint32),
@@ -117,8 +123,8 @@ class WeightingWalk:
         self.vary()
 
     def vary(self) -> None:
-        self.manner = (self.manner + (not self._is_loyal)) % len(MANNERS)
-        for name, setting in MANNERS[self.manner]._asdict().items():
+        self.manner = next(self._manners)
+        for name, setting in self.manner._asdict().items():
             self._board.walk[name] = setting
 
     def advance(self, work: int) -> None:
@@ -145,7 +151,7 @@ class Weighting(Walker):
 
     name, weight = "row weighting", 8.0
     variations = len(MANNERS)
-    _record, _favourite = (np.inf, np.inf), 0
+    _record, _favourite = (np.inf, np.inf), MANNERS[0]
 
     def suits(self) -> bool:
         if not has_layout(self.situation.face):
@@ -160,11 +166,14 @@ class Weighting(Walker):
         return Bid(_KEEN_WEIGHT if self.situation.ledger.point is None else self._weight)
 
     def begin(self) -> Walk:
-        layout = (first_layout_of if self.situation.ledger.point is None else layout_of)(self.face)
-        self._is_tied, is_loyal = layout is not layout_of(self.face), self.walks % 3 == 1
+        is_finding, turn = self.situation.ledger.point is None, self.walks // 2 % len(MANNERS)
+        layout = (first_layout_of if is_finding else layout_of)(self.face)
+        self._is_tied = layout is not layout_of(self.face)
         start = layout.start(self.known_point() if self.walks % 2 else None)
-        manner = self._favourite if is_loyal else self.walks // 2
-        return WeightingWalk(layout, start, manner, self.seed(), is_loyal)
+        manners = (FORGETFUL,) * is_finding + MANNERS[turn:] + MANNERS[:turn]
+        return WeightingWalk(
+            layout, start, [self._favourite] if self.walks % 3 == 1 else manners, self.seed()
+        )
 
     def is_outdated(self) -> bool:
         return self._is_tied and self.situation.ledger.point is not None

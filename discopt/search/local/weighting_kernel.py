@@ -21,10 +21,10 @@ HEAVIEST = 1e6
 
 WALK = record(
     f8="value best least_broken price increment growth price_unit eagerness noise grain nagging",
-    i8="step work broken fined good wanting unsaved tenure forced_tenure ceiling jumps",
+    i8="step work broken fined good wanting unsaved tenure forced_tenure ceiling jumps heavy memory optima",
     u8="seed",
 )
-SIDE = record(f8="excess weight reach give unit fine", u4="first end", i4="place")
+SIDE = record(f8="excess weight reach give unit fine", u4="first end", i4="place", b1="is_heavy")
 """No column changes the excess by more than `reach`. `unit` is the weight that an increment of 1 adds."""
 COLUMN = record(
     f8="score gain sign value", i8="rests_until", i4="place wanted_at", f4="span", b1="is_unsaved integral"
@@ -43,6 +43,8 @@ class Board(NamedTuple):
     broken: Array
     fined: Array
     """The soft sides that are exceeded."""
+    heavy: Array
+    """The sides whose weight is still to sink back."""
     good: Array
     """Holds every column whose move gains, and others until they are looked at."""
     wanting: Array
@@ -117,6 +119,19 @@ def _raise_weight(board: Board, walk: Any, side: Any, unit: float) -> None:
         column.score += more * _relief(side.excess, column.sign * entry.slope)
         _consider(board, walk, entry.index)
     walk.work += 2 + side.end - side.first
+
+
+@inlined
+def _lighten(board: Board, walk: Any) -> None:
+    """Take one increment back from each side that has gained some, and from the objective, as PAWS does."""
+    for k in range(walk.heavy - 1, -1, -1):
+        side = board.sides[board.heavy[k]]
+        if side.weight > 1.5 * walk.increment * side.unit:
+            _raise_weight(board, walk, side, -side.unit)
+        else:
+            walk.heavy -= 1
+            side.is_heavy, board.heavy[k] = False, board.heavy[walk.heavy]
+    walk.price -= min(walk.increment * walk.price_unit, walk.price / 2)
 
 
 @inlined
@@ -292,6 +307,12 @@ def search(board: Board, work: int) -> None:
             for k in range(walk.broken):
                 side = board.sides[board.broken[k]]
                 _raise_weight(board, walk, side, side.unit)
+                if walk.memory and not side.is_heavy:
+                    side.is_heavy, board.heavy[walk.heavy] = True, board.broken[k]
+                    walk.heavy += 1
+            walk.optima += 1
+            if walk.memory and walk.optima % walk.memory == 0:
+                _lighten(board, walk)
             if walk.broken == 0 or (walk.eagerness and walk.value >= walk.best):
                 index = _raise_price(board, walk, walk.eagerness if walk.broken else 1.0)
             if walk.broken or (walk.nagging and walk.fined):

@@ -8,8 +8,12 @@ from discopt.search.local.chains import ChainWalk
 from discopt.search.local.charts import Layout
 from discopt.search.local.terrain import find_terrain, split_rows
 from discopt.search.local.ties import tie_bits
-from discopt.search.local.weighting import WeightingWalk
+from discopt.search.local.weighting import FORGETFUL, MANNERS, WeightingWalk
 from tests.search.local.faces import assert_reaches, face_of, grid, values
+
+
+def weighting_walk(layout, start, manner, seed):
+    return WeightingWalk(layout, start, (*MANNERS[manner % 5 :], FORGETFUL, *MANNERS), seed)
 
 
 def mixed_face(seed):
@@ -47,7 +51,7 @@ def test_a_terrain_has_the_optimum_and_the_values_of_its_face():
     assert softened > 20 and substituted > 20
 
 
-@pytest.mark.parametrize("kind", [WeightingWalk, ChainWalk])
+@pytest.mark.parametrize("kind", [weighting_walk, ChainWalk])
 def test_walks_reach_the_optimum_of_mixed_models(kind):
     for seed in range(60):
         face = mixed_face(seed)
@@ -56,7 +60,7 @@ def test_walks_reach_the_optimum_of_mixed_models(kind):
         assert_reaches(kind(layout, layout.terrain.low, seed, seed), face, optimum)
 
 
-@pytest.mark.parametrize("kind", [WeightingWalk, ChainWalk])
+@pytest.mark.parametrize("kind", [weighting_walk, ChainWalk])
 def test_a_continuous_maximum_comes_down_to_the_best_split(kind):
     sizes = np.random.default_rng(0).random(10) * 9
     rows = [[*sizes, -1], [*-sizes, -1]]
