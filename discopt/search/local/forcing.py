@@ -21,7 +21,9 @@ from discopt.search.operator import Bid
 
 _ROUNDING = 1e-6  # In least prices: a point as good as the best must fit under the limit.
 _LEAST_SHARE = 0.2  # Of the entries that are in clauses; with fewer, propagation says little.
-_CLAUSAL_WEIGHT = 80.0  # The bid among clauses alone, where no other operator comes close.
+_CLAUSAL_WEIGHT = 140.0  # The bid among clauses alone, where no other operator comes close.
+_FINDING_WEIGHT = 6.0  # A first point is the library's job.
+_FEW_PRICES, _MANY_PRICES = 150, 750  # An attempt sets every column to save a price or two, so the bid falls.
 _LEARNT, _LEARNT_LITERALS = 4000, 400_000  # Room for learnt clauses: more would slow each propagation.
 
 
@@ -34,7 +36,8 @@ class Manner(NamedTuple):
     """How far above its best the walk may go, in means of the prices that it pays."""
 
 
-MANNERS = (Manner(4), Manner(10, shaking=0.3, margin=1.0), Manner(30, shaking=0.1))
+MANNERS = (Manner(4, 0.2), Manner(20, 0.1), Manner(4, 0.5), Manner(20, 0.2, margin=1.5))
+"""No one of them is best on most models."""
 
 
 class ForcingWalk:
@@ -135,13 +138,19 @@ class ForcingWalk:
         best = float(self._board.walk["best"][0])
         return (0, best + self._model.offset) if best < np.inf else (np.inf, np.inf)
 
+    @property
+    def paid(self) -> int:
+        """The number of prices in the value of its point."""
+        return int(self._board.walk["dear"][0])
+
     def best(self) -> Floats:
         return self._board.best.astype(np.float64)
 
 
 class Forcing(Walker):
-    name, weight = "forced flips", 10.0
+    name, weight = "forced flips", 20.0
     patience, growth = 3000.0, 1.2
+    _promise = 1.0
 
     def suits(self) -> bool:
         face, program = self.situation.face, self.situation.program
@@ -151,7 +160,7 @@ class Forcing(Walker):
         return clausal_share(face) >= _LEAST_SHARE
 
     def bid(self) -> Bid | None:
-        return Bid(self.weight if self.situation.ledger.point is None else self._weight)
+        return Bid(_FINDING_WEIGHT if self.situation.ledger.point is None else self._weight * self._promise)
 
     def begin(self) -> Walk:
         start = self.known_point()
@@ -159,8 +168,9 @@ class Forcing(Walker):
         return ForcingWalk(literals_of(self.face), start, MANNERS[self.walks % len(MANNERS)], self.seed())
 
     def follow(self, walk: Walk) -> None:
+        assert isinstance(walk, ForcingWalk)
         ledger = self.situation.ledger
         best, point = ledger.best, ledger.point
         if point is not None and best < walk.standing[1] - _ROUNDING * abs(best):
-            assert isinstance(walk, ForcingWalk)
             walk.stand_on(self.face.lift(point))
+        self._promise = (_FEW_PRICES / min(max(walk.paid, _FEW_PRICES), _MANY_PRICES)) ** 2

@@ -171,9 +171,8 @@ class Weighting(Walker):
         self._is_tied = layout is not layout_of(self.face)
         start = layout.start(self.known_point() if self.walks % 2 else None)
         manners = (FORGETFUL,) * is_finding + MANNERS[turn:] + MANNERS[:turn]
-        return WeightingWalk(
-            layout, start, [self._favourite] if self.walks % 3 == 1 else manners, self.seed()
-        )
+        is_loyal = self.walks % 3 == 1
+        return WeightingWalk(layout, start, [self._favourite] if is_loyal else manners, self.seed())
 
     def is_outdated(self) -> bool:
         return self._is_tied and self.situation.ledger.point is not None
