@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+from importlib.util import find_spec
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import discopt
 from discopt import BackendError, Binary, Conga, Model, Permutation
 from discopt.backends import driver, registry
 from discopt.backends.guarded import Guarded
+from tests.backends.gpu.support import need
 
 POINTS = np.array(list(itertools.product([0, 1], repeat=16)))
 
@@ -121,3 +123,20 @@ def test_the_papers_method(device):
     result = model.solve(backend="cupy", method=Conga.paper(), target=best, seed=0)
     assert result.objective == best
     assert {launch.name for launch in device.launches} == {"paper"}
+
+
+def test_auto_takes_torch_where_cupy_is_absent(monkeypatch):
+    """The processor stands in for torch's GPU."""
+    need(find_spec("torch"), "torch")
+    create = registry.create
+    monkeypatch.setattr(driver, "compute_capability", lambda: (8, 0))
+    monkeypatch.setattr(registry, "GPU_NONZEROS", 0)
+    monkeypatch.setattr(registry, "_is_built_for_cuda", "torch".__eq__)
+    monkeypatch.setattr(registry, "create", lambda name, device=None: create(name))
+    model, best = max_cut()
+    result = model.solve(method=Conga(exact=False, presolve=False, generations=2), seed=0)
+    assert (result.backend, result.objective) == ("torch", best)
+    assert {each.place for each in result.effort if each.name == "momentum descent"} == {
+        "cpu",
+        "torch on cpu",
+    }
