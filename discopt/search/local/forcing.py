@@ -45,6 +45,7 @@ class ForcingWalk:
         from discopt.search.local import forcing_kernel as kernel
 
         self._kernel, self._model = kernel, model
+        start = model.extend(start)
         size, price, clauses = len(start), model.price, len(model.clause_starts) - 1
         loads = sparse.vstack([sparse.csr_array(price[None]), model.loads], format="csr")
         by_literal, lengths = loads.T.tocsr(), np.diff(loads.indptr)
@@ -115,7 +116,7 @@ class ForcingWalk:
 
     def stand_on(self, point: Floats) -> None:
         """It must be feasible, and better than the best so far."""
-        board = self._board
+        board, point = self._board, self._model.extend(point)
         board.columns["kept"] = board.best[:] = point
         true = 2 * np.arange(len(point)) + board.best
         dear = true[board.price[true] > 0]
@@ -144,7 +145,7 @@ class ForcingWalk:
         return int(self._board.walk["dear"][0])
 
     def best(self) -> Floats:
-        return self._board.best.astype(np.float64)
+        return self._board.best[: len(self._board.best) - len(self._model.products)].astype(np.float64)
 
 
 class Forcing(Walker):

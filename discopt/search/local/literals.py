@@ -9,9 +9,11 @@ from scipy import sparse
 
 from discopt.program.face import Face
 from discopt.program.program import Floats, Indices, Program
+from discopt.search.local.posiform import clauses_for_products
 from discopt.search.local.remembering import remembered
 
 _MOST_NONZEROS = 3_000_000  # On more, one pass of propagation takes too long.
+_MOST_PRODUCTS = 50_000  # Their flow cannot be interrupted.
 _CLAUSAL_SHARE = 0.9
 
 
@@ -29,11 +31,19 @@ class Literals:
     loads: sparse.csr_array
     """[loads, literals] the other rows: the weights of true literals may add up to `capacity`."""
     capacity: Floats
+    products: Indices
+    """[columns after the face's, 2] the literals whose product each stands for."""
+
+    def extend(self, point: Floats) -> Floats:
+        """From the face's columns."""
+        return np.append(point, (point[self.products >> 1] == self.products & 1).all(axis=1))
 
 
 def clausal_share(face: Face) -> float:
-    """Of the entries, those in clauses; 0 if the face is not one of bits with a linear objective."""
-    if not 0 < face.rows.nnz <= _MOST_NONZEROS or not face.binary.all() or face.quadratic.nnz:
+    """Of the entries, those in clauses; 0 if the face is not one of bits, or has many products."""
+    if not 0 < face.rows.nnz <= _MOST_NONZEROS or not face.binary.all():
+        return 0.0
+    if face.quadratic.nnz > min(2 * face.rows.nnz, _MOST_PRODUCTS):
         return 0.0
     model = literals_of(face)
     clausal = model.implied.nnz + len(model.clause_literals)
@@ -42,11 +52,16 @@ def clausal_share(face: Face) -> float:
 
 def is_clausal(face: Face, program: Program) -> bool:
     """Nearly all its rows are clauses, and they are rules of the program, not terms of its objective."""
-    return program.rows.nnz > face.rows.nnz / 2 and clausal_share(face) >= _CLAUSAL_SHARE
+    return (
+        program.rows.nnz > (face.rows.nnz + face.quadratic.nnz) / 2 and clausal_share(face) >= _CLAUSAL_SHARE
+    )
 
 
 @remembered
 def literals_of(face: Face) -> Literals:
+    products: Indices = np.zeros((0, 2), dtype=np.int64)
+    if face.quadratic.nnz:
+        face, products = clauses_for_products(face)
     capped, floored, count = np.isfinite(face.upper), np.isfinite(face.lower), 2 * face.size
     sides = sparse.vstack([face.rows[capped], -face.rows[floored]], format="csr")
     give, lengths = face.tolerance / 2, np.diff(sides.indptr)
@@ -69,4 +84,5 @@ def literals_of(face: Face) -> Literals:
         clause_literals=clauses.indices ^ 1,
         loads=loads[binding & ~clausal],
         capacity=capacity[binding & ~clausal],
+        products=products,
     )

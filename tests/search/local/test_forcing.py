@@ -1,7 +1,10 @@
 """The forcing search against enumeration, and on counters that single flips cannot move."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 import discopt
 from discopt.search.local import forcing
@@ -32,6 +35,27 @@ def test_it_reaches_the_optimum_however_little_it_may_remember(room, monkeypatch
     for seed in range(60):
         face = random_face(seed)
         assert_reaches(walk_on(face, seed), face, values(face, grid(face.low, face.high)).min())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_products_become_clauses_of_the_same_value(seed):
+    random, face = np.random.default_rng(seed), random_face(seed)
+    products = np.triu(random.normal(size=(12, 12)) * (random.random((12, 12)) < 0.3), 1)
+    face = replace(face, quadratic=sparse.csr_array(products + products.T))
+    model, points = literals_of(face), grid(face.low, face.high)
+    worth = values(face, points)
+    for point, value in zip(points[worth < np.inf], worth[worth < np.inf], strict=True):
+        true = 2 * np.arange(len(model.price) // 2) + model.extend(point).astype(int)
+        assert model.offset + model.price[true].sum() == pytest.approx(value)
+    walk = walk_on(face, seed)
+    walk.advance(1_000_000)
+    assert values(face, walk.best()[None])[0] == pytest.approx(worth.min())
+
+
+def test_soft_clauses_that_were_multiplied_out_are_found_again():
+    ring = np.roll(np.eye(6), 1, axis=1)  # The sum of (1 - x[i]) * (1 - x[i + 1]), less 6.
+    face = face_of([-2] * 6, [[1] * 6], 1, np.inf, 1, ring + ring.T)
+    assert literals_of(face).offset == face.offset - 6
 
 
 def test_it_goes_on_from_a_point_that_it_is_given():
