@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from discopt.program.face import Face, find_face
-from discopt.program.program import Bits
+from discopt.program.program import Bits, Floats
 from discopt.runtime.machine import free_bytes
 from discopt.runtime.remote import START_SECONDS, Library, Runner
 from discopt.search.budget import Budget
@@ -40,6 +40,8 @@ class Common:
         """Around the best point."""
         self.followed = math.inf
         """The program's value at the explorer's centre."""
+        self.relaxed: Floats | None = None
+        """The optimum of the linear relaxation, in the columns of the situation's face."""
         self._face: Face | None = None
         self._scaled: Scaled | None = None
         self._lock, self._is_prepared = threading.Lock(), False
@@ -80,6 +82,10 @@ class Common:
 _COMMONS: WeakKeyDictionary[Situation, Common] = WeakKeyDictionary()
 
 
+def common_of(situation: Situation) -> Common:
+    return _COMMONS.setdefault(situation, Common())
+
+
 class LatticeOperator(Operator):
     """Each has a process of its own, which is started in its first turn."""
 
@@ -87,7 +93,7 @@ class LatticeOperator(Operator):
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)
-        self._common = _COMMONS.setdefault(situation, Common())
+        self._common = common_of(situation)
         self._has_begun = self._is_retired = False
         self._loading: Runner | None = None
         self._starting = 0.0

@@ -2,6 +2,7 @@
 
 from discopt.search.clauses.learning import Learning
 from discopt.search.clauses.neighbourhoods import MoreNeighbourhoods, Neighbourhoods
+from discopt.search.clauses.rounding import Rounding
 from discopt.search.operator import Operator
 
-OPERATORS: list[type[Operator]] = [Learning, Neighbourhoods, MoreNeighbourhoods]
+OPERATORS: list[type[Operator]] = [Rounding, Learning, Neighbourhoods, MoreNeighbourhoods]

@@ -9,7 +9,7 @@ from discopt.program.face import Face
 from discopt.search.clauses.lattice import Lattice
 
 _TANGLED_SHARE = 0.02  # Of the rows or columns: a few odd ones do not stop single moves.
-_CLAUSAL_SHARE = 0.9
+_CLAUSAL_SHARE, _CLAUSAL_ENTRIES = 0.9, 0.5  # Of the rows, and of their entries.
 
 
 def is_tangled(face: Face, has_rows: bool) -> bool:
@@ -32,7 +32,11 @@ def is_tangled(face: Face, has_rows: bool) -> bool:
 
 
 def is_clausal(model: Lattice) -> bool:
-    """Whether nearly every row rules out just one corner of its columns, so that a relaxation says little."""
+    """Whether nearly every row rules out just one corner of its columns, so that a relaxation says little.
+
+    A few long rows, such as capacities, can be what the model is about, so entries count as well as rows.
+    """
     least, most = model.extremes
     ruled_out = np.maximum(model.lower - least, 0) + np.maximum(most - model.upper, 0)
-    return bool((ruled_out <= 1).mean() > _CLAUSAL_SHARE)
+    clauses, lengths = ruled_out <= 1, np.diff(model.rows.indptr)
+    return bool(clauses.mean() > _CLAUSAL_SHARE and lengths @ clauses > _CLAUSAL_ENTRIES * lengths.sum())

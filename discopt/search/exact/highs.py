@@ -64,6 +64,8 @@ class Highs:
         """On the points within the cutoff; stays -inf unless the model is within HiGHS' tolerances."""
         self.best = math.inf
         """The ledger's best value when HiGHS last improved it."""
+        self.levels: Floats | None = None
+        """The optimum of the linear relaxation, once `relax` has reached it."""
         self._runner: Runner | None = None
         if isinstance(model, Milp):
             self._low, self._high = np.zeros(model.size), np.ones(model.size)
@@ -126,6 +128,7 @@ class Highs:
                 budget.charge(_SETUP_SECONDS + reply["pivots"] * pivot_seconds)
                 self.finished = reply["status"] in ("kOptimal", "kInfeasible")
                 self.cut_short = reply["status"] in ("kTimeLimit", "kIterationLimit")
+                self.levels = reply["levels"] if reply["status"] == "kOptimal" else None
                 duals = reply["duals"] * (1e9 * (1 + np.abs(self._cost).sum()) if reply["ray"] else 1)
                 if len(duals) == len(self._row_scale):
                     multipliers = -duals * self._row_scale / self._scale

@@ -40,7 +40,8 @@ def run_highs(task: dict[str, Any], report: Callable[[Any], None], cancelled: Ca
     else:
         ray = status == "kInfeasible" and solver.getDualRayExist()[1]
         duals = np.array(solver.getDualRay()[2] if ray else solution.row_dual)
-        report({"status": status, "duals": duals, "ray": ray, "pivots": info.simplex_iteration_count})
+        found = {"duals": duals, "ray": ray, "levels": np.array(solution.col_value)}
+        report({"status": status, "pivots": info.simplex_iteration_count} | found)
     solver.clear()
 
 
