@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from discopt.program.face import Face, find_face
-from discopt.program.program import Bits, Floats
+from discopt.program.program import Bits
 from discopt.runtime.machine import free_bytes
 from discopt.runtime.remote import START_SECONDS, Library, Runner
 from discopt.search.budget import Budget
@@ -40,8 +40,6 @@ class Common:
         """Around the best point."""
         self.followed = math.inf
         """The program's value at the explorer's centre."""
-        self.relaxed: Floats | None = None
-        """The optimum of the linear relaxation, in the columns of the situation's face."""
         self._face: Face | None = None
         self._scaled: Scaled | None = None
         self._lock, self._is_prepared = threading.Lock(), False

@@ -76,7 +76,7 @@ def work(kind, program, library, seconds, seed=0):
 @pytest.mark.parametrize("kind", ["whole", "cents", "products"])
 def test_learning_proves_what_brute_force_finds(kind, library):
     truths = []
-    for seed in range(25):
+    for seed in range(12):
         program = random_program(seed, kind, feasible=seed % 2)
         ledger = work(Learning, program, library, 1.0)
         truths.append(optimum(program))

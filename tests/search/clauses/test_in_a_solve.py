@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from discopt import Binary, Integer, Model, OneHot
+from discopt import Binary, Conga, Integer, Model, OneHot
 from discopt.runtime import remote
 from discopt.search import roster
 from discopt.search.clauses import common, learning, parts
@@ -86,8 +86,8 @@ def test_a_missing_library_is_warned_of(processes, monkeypatch):
 
 
 def test_an_untimed_run_repeats_on_any_number_of_threads(processes):
-    model, check = mine(300)
-    first, second = (model.solve(seed=3, progress=False, threads=threads) for threads in (1, 2))
+    (model, check), method = mine(300), Conga(generations=12)
+    first, second = (model.solve(seed=3, progress=False, method=method, threads=count) for count in (1, 2))
     check(first)
     turns = [{effort.name: (effort.turns, effort.gains) for effort in one.effort} for one in (first, second)]
     assert len(processes) >= 2 and turns[0]["neighbourhoods"][0] > 1
