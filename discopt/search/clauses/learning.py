@@ -30,6 +30,7 @@ _IMPROVING = ("presolved cuts", "presolved", "presolved cores")
 _IMPROVING_IN_CLAUSES = ("presolved", "presolved cores", "presolved", "presolved cuts")
 _PATIENCE, _PATIENCE_SECONDS = 20, 10.0  # CP-SAT has hung after this many times its budget, plus this.
 _FINDING_WEIGHT, _CLAUSAL_WEIGHT = 24.0, 24.0
+_EARLY_WEIGHT = 60.0  # On a small model, up to the end of the first dive: it shows nothing until then.
 
 
 class Learning(LatticeOperator):
@@ -61,7 +62,9 @@ class Learning(LatticeOperator):
         if is_wanted and nonzeros > _URGENT_NONZEROS and not self._has_begun and self._bid(1.0, 0.0):
             return Bid(math.inf, _FIRST_SECONDS + load_seconds(self._scaled.lattice))
         is_promising = self._is_clausal and (not self._is_improving or self._attempts <= 1)
-        return self._bid(_FINDING_WEIGHT, _CLAUSAL_WEIGHT if is_promising else self.weight)
+        is_early = nonzeros <= _URGENT_NONZEROS and self._attempts <= _FINDING.index("diving") + 1
+        finding = _EARLY_WEIGHT if is_early and self._has_begun else _FINDING_WEIGHT
+        return self._bid(finding, _CLAUSAL_WEIGHT if is_promising else self.weight)
 
     def run(self, budget: Budget) -> Iterator[Finding]:
         if not (self._is_paused or self._is_ready(budget)):

@@ -38,11 +38,11 @@ def replace_engine(monkeypatch, job, loader=engines.idle):
         monkeypatch.setattr(module, name, job)
 
 
-def mine(size=120):
-    """Blocks with gains, each of which needs others, under two capacities."""
+def mine(size=120, capacities=2):
+    """Blocks with gains, each of which needs others, under some capacities."""
     random = np.random.default_rng(0)
     x, (first, second) = Binary("x", size), np.sort(random.integers(size, size=(2, size)), axis=0)
-    gains, weights = random.integers(-20, 60, size), random.integers(1, 50, (2, size))
+    gains, weights = random.integers(-20, 60, size), random.integers(1, 50, (capacities, size))
     model = Model().maximize(gains @ x).subject_to(x[second] <= x[first], weights @ x <= 6 * size)
 
     def check(result):
@@ -86,7 +86,7 @@ def test_a_missing_library_is_warned_of(processes, monkeypatch):
 
 
 def test_an_untimed_run_repeats_on_any_number_of_threads(processes):
-    (model, check), method = mine(300), Conga(generations=12)
+    (model, check), method = mine(200, capacities=12), Conga(generations=8)
     first, second = (model.solve(seed=3, progress=False, method=method, threads=count) for count in (1, 2))
     check(first)
     turns = [{effort.name: (effort.turns, effort.gains) for effort in one.effort} for one in (first, second)]
