@@ -17,7 +17,7 @@ from discopt.search.exact.highs import Highs, highs_library
 from discopt.search.finding import Finding
 from discopt.search.local.charts import has_layout, layout_of
 from discopt.search.local.walker import Walk, Walker
-from discopt.search.local.weighting import MANNERS, WeightingWalk
+from discopt.search.local.weighting import Manner, WeightingWalk
 from discopt.search.operator import Bid
 from discopt.search.situation import Situation
 
@@ -25,7 +25,8 @@ _FIRST_SECONDS, _NONZERO_SECONDS = 0.1, 1e-5  # For the relaxation. Easy program
 _RETRY = 4  # The simplex method cannot be resumed, so each attempt is this many times longer.
 _MOST_NONZEROS = 1_000_000  # On more, it seldom ends within minutes.
 _IMPROVING_WEIGHT = 8.0  # It goes on only if it has found a point itself.
-_FIRST_MANNER = max(range(len(MANNERS)), key=lambda one: MANNERS[one].growth)  # Gets to a point soonest.
+_WIDE = 8  # Among columns with fewer values, a walk does as well from any start.
+_MANNER = Manner(tenure=3, growth=1.001)  # Weights that stay as they were seldom mend the last few rows.
 
 
 class Rounding(Walker):
@@ -43,6 +44,8 @@ class Rounding(Walker):
     def suits(self) -> bool:
         common, face = self._common, self.situation.face
         if face is None or face.quadratic.nnz or face.nonzeros > _MOST_NONZEROS:
+            return False
+        if not (face.high - face.low >= _WIDE).any():
             return False
         self._seconds = _FIRST_SECONDS + _NONZERO_SECONDS * face.nonzeros
         return common.prepare(self.situation) and common.is_tangled and has_layout(face)
@@ -69,4 +72,4 @@ class Rounding(Walker):
         face, layout, levels = self.face, layout_of(self.face), self._levels
         assert levels is not None
         start = layout.start(np.where(face.integral, np.rint(levels), levels))
-        return WeightingWalk(layout, start, _FIRST_MANNER, self.seed())
+        return WeightingWalk(layout, start, [_MANNER], self.seed())

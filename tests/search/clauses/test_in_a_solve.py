@@ -85,7 +85,8 @@ def test_a_missing_library_is_warned_of(processes, monkeypatch):
         check(model.solve(seed=0, progress=False))
 
 
-def test_an_untimed_run_repeats_on_any_number_of_threads(processes):
+def test_an_untimed_run_repeats_on_any_number_of_threads(processes, monkeypatch):
+    monkeypatch.setattr(learning, "_FIRST_SECONDS", 1e-3)  # Or its first attempt would prove the optimum.
     (model, check), method = mine(200, capacities=12), Conga(generations=8)
     first, second = (model.solve(seed=3, progress=False, method=method, threads=count) for count in (1, 2))
     check(first)
