@@ -64,7 +64,8 @@ def item_rows(
                 row.line,
             )
         else:
-            if any(map(_SUMMARY.fullmatch, said)) or _STATISTIC.fullmatch(" ".join(said)):
+            struck_out = is_remark(row, columns, name, False)
+            if struck_out or any(map(_SUMMARY.fullmatch, said)) or _STATISTIC.fullmatch(" ".join(said)):
                 notes.append(f"line {row.line}: {quote(label)} was taken as an item")
             elif suspect and row.line == last:
                 notes.append(f"line {row.line} has no name, and was taken as an item")

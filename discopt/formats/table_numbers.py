@@ -22,7 +22,8 @@ _CELL = re.compile(
     rf"(?P<after>[^\d+{re.escape(_MINUS)}]*|[a-z]{{1,2}}[23])\s*(?P<last_sign>[{re.escape(_MINUS)}]?)"
 )
 _UNIT = re.compile(r"%|([^\W\d_]{1,10}?)[23²³]?\.?")
-_CURRENCY_CODES = frozenset({"usd", "eur", "gbp", "chf", "jpy", "cny", "cad", "aud", "inr", "kr", "rs"})
+_CURRENCY_NAMES = "usd eur gbp chf jpy cny cad aud inr sek nok dkk pln czk huf brl kr rs fr zł kč"
+_CURRENCY_CODES = frozenset(_CURRENCY_NAMES.split())
 
 
 def _digits_pattern(mark: str) -> re.Pattern[str]:
@@ -65,7 +66,9 @@ def parse_figure(cell: str) -> Figure | None:
     if match is None:
         return None
     before, after = match["before"], match["after"].strip()
-    signs = "-" * bracketed + match["sign"] + match["inner_sign"] + match["last_sign"]
+    # A dash after the decimal mark stands for "no cents", as in "12,-"; after a digit it is a ledger's minus.
+    last_sign = "" if match["digits"][-1] in MARKS else match["last_sign"]
+    signs = "-" * bracketed + match["sign"] + match["inner_sign"] + last_sign
     if len(signs) > 1 or (before and not is_currency(before)):
         return None
     if after and not (is_currency(after) or _is_unit(after)):

@@ -21,6 +21,7 @@ from tests.cli.test_items import BODY, HEADER, read
         ),
         ("Trip\nlimit,3\n" + HEADER + "a,1,2\n", ["a"], "lines 1, 2 left out: above the header"),
         (HEADER + "a,1,900 g\n", ["a"], "counted in 'g'"),
+        (HEADER + "a,1,1\n# b,2,2\n", ["a", "# b"], "'# b' was taken as an item"),
         (HEADER + "a,$5k,1\n", ["a"], "counted in '$k'"),
         (HEADER + "a,1,1.250\n", ["a"], "--decimal comma"),
         (HEADER + "Total station,9,4\nb,1,1\n", ["Total station", "b"], "taken as an item"),
@@ -58,6 +59,7 @@ def test_what_is_read_and_what_is_said(content, names, note):
         (HEADER + "a,1,2½\nb,1,1½\n", ":2: 'weight' holds '2½'"),
         (HEADER + "a,1,10²\n", ":2: 'weight' holds '10²'"),
         (HEADER + "a,1.200 €,5\nb,950 €,5\n", ":2: '1.200 €' .*--decimal"),
+        (HEADER + "a,1.200 zł,5\nb,950 zł,5\n", ":2: '1.200 zł' .*--decimal"),
         ("name,value (€),weight\na,1.200,5\n", ":2: '1.200' .*--decimal"),
         (HEADER + BODY + "Total (selected),1280,3.5\n", r":5: 'Total \(selected\)' does not add up"),
         (HEADER + BODY + "Packed total,1280,3.5\n", ":5: 'Packed total' does not add up"),
@@ -67,6 +69,14 @@ def test_what_is_read_and_what_is_said(content, names, note):
 def test_doubt_is_named(content, message):
     with pytest.raises(DiscoptError, match=message):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("cell", "value"),
+    [("12,-", 12), ("1.200,-", 1200), ("Fr. 12.\N{EN DASH}", 12), ("-12,-", -12), ("12,50-", -12.5)],
+)
+def test_a_dash_for_no_cents_is_no_minus(cell, value):
+    assert read(f"name;value;weight\na;{cell};1\n").value.numbers.values == [value]
 
 
 def test_a_capacity_is_in_the_unit_of_the_cells():
