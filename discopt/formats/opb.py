@@ -129,6 +129,11 @@ def _literals(tokens: Tokens) -> tuple[list[str], Indices]:
     )
     names = list(dict.fromkeys(bare))
     declared = _claim(tokens.source, "variable", "variables") or 0
+    if 0 < declared < len(names):
+        remark = (
+            f"the header promises {declared} variables, but the file names {len(names)}; is one misspelt?"
+        )
+        tokens.source.warn(remark, 1)
     if all(map(_NUMBERED.fullmatch, names)):
         names = sorted({*names, *(numbered("x", declared) if len(names) < declared else ())})
         names.sort(key=len)

@@ -85,6 +85,11 @@ def test_a_later_bound_erases_nothing_in_silence(bounds, values, warning, recwar
          "QUADOBJ\n    x  y  4\n    y  x  4\nENDATA", ":8: QUADOBJ holds one triangle"),
         ("a.mps", MPS + "QMATRIX\n a b 1\nENDATA\n", ":15: 'QMATRIX' follows ENDATA"),
         ("a.lp", LP + "Generals\n a\n", ":8: 'Generals' follows End"),
+        ("a.lp", LP.replace("a + b <=", "2 (a + b) <="), r":4: '\(a' would be a variable"),
+        ("a.lp", LP.replace("a + b <=", "a/2 + b <="), ":4: 'a/2' would be a variable"),
+        ("a.lp", LP.replace("a + b <=", "\N{MINUS SIGN}a + b <="), ":4: '.a' would be a variable"),
+        ("a.lp", LP.replace(" a b", " a, b"), ":6: 'a,' would be a variable"),
+        ("a.lp", LP.replace("Minimize", "Minimize:"), ":1: the heading 'Minimize' takes no colon"),
         ("a.lp", LP.replace("cap:", "my cap:"), ":4: .*a name holds a blank"),
         ("a.lp", LP.replace("Minimize", "Minimize multi-objectives"), ":1: several objectives"),
         ("a.opb", OPB.replace("x1 -2", "x1 * profit\n-2"), ":1: 'profit' looks like a remark"),
@@ -141,3 +146,15 @@ def test_the_lp_format_of_lp_solve_is_named():
 def test_a_terminals_colours_are_no_part_of_a_file():
     coloured = "".join(f"\x1b[1;32m{line}\x1b[0m\n" for line in LP.splitlines())
     assert feasible_points(reading.parse(Source.from_bytes("a.lp", coloured.encode()))) == POINTS
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("a.lp", LP.replace("Binaries", "Bounds\n A <= 0\nBinaries"), ":6: 'A' is in no row .* 'a'"),
+        ("a.opb", "* #variable= 2 #constraint= 1\n" + OPB.replace("x2", "X2", 1), "2 variables, but .* 3"),
+    ],
+)
+def test_a_misspelt_name_gets_a_warning(name, text, message):
+    with pytest.warns(UserWarning, match=message):
+        parse(text, name)

@@ -9,6 +9,7 @@ import numpy as np
 
 from discopt.formats import term_syntax
 from discopt.formats.domains import integral
+from discopt.formats.lp.slips import check_names
 from discopt.formats.problem import OBJECTIVE, Columns, Problem, Rows, Terms
 from discopt.formats.term_syntax import (
     CLOSE,
@@ -82,9 +83,11 @@ def read(source: Source) -> Problem:
     binary, general = _listed(items("binary")), _listed(items("general"))
 
     mentions = [part.tokens[np.flatnonzero(part.kinds == NAME)] for part in (objective, left)]
-    names = Tokens.join([*mentions, bounded, binary, general]).distinct()
+    used = Tokens.join(mentions).distinct()
+    names = Tokens.join([used, bounded, binary, general]).distinct()
     terms = _terms(objective, np.full(len(objective), OBJECTIVE), names) + _terms(left, row_of, names)
     columns, integer = _columns(names, bounded, lower, upper, binary, general)
+    check_names(names, len(used), integer)
     return integral(Problem(sense, columns, rows, terms), integer, source, names.lines)
 
 
@@ -107,6 +110,8 @@ def _sections(tokens: Tokens, kinds: Indices) -> tuple[str, dict[str, list[tuple
     if len(tokens) and (not heads or heads[0][1] > 0 or heads[0][0] not in ("minimize", "maximize")):
         if tokens.word(0).lower() in ("min", "max") and ";" in tokens.source.text:
             raise tokens.error(0, "'min:' or 'max:' with ';' is lp_solve's LP format; write the model as MPS")
+        if tokens.word(0).lower() in _SECTION_OF and kinds[1:2].tolist() == [COLON]:
+            raise tokens.error(0, "the heading {} takes no colon")
         raise tokens.error(0, "an LP file starts with Minimize or Maximize, not {}")
     if "end" not in (kind for kind, _, _ in heads):
         raise tokens.source.error_at_end("the file ends without End; it may be cut off")
