@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import deque
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Protocol
 
@@ -11,6 +13,7 @@ from scipy import sparse
 
 from discopt.program.presolve import presolve
 from discopt.program.presolve.row_passes import keep_rows
+from discopt.program.presolve.whole_rows import is_provable
 from discopt.program.program import Indices, Mask, Program
 from discopt.runtime.stopping import Stop
 from discopt.search.referee import Referee, Written
@@ -20,6 +23,7 @@ from discopt.search.situation import Situation
 _WORK = 3.0  # Estimated seconds for the whole search, so that it ends even with no time limit.
 _SETTLING_SECONDS = 0.16  # A set of rows that is not settled in this many estimated seconds is kept.
 _TRIAL_SECONDS, _NONZERO_SECONDS = 2e-3, 5e-8
+_REMEMBERED = 32  # Feasible sets; each is compared with every later one.
 _FEW_BITS = 20  # So many are enumerated, which settles even what fails by less than a row's tolerance.
 
 
@@ -56,24 +60,48 @@ def find_conflict(program: Program, stop: Stop, rules: Rules | None = None) -> I
     return kept
 
 
+class _Feasible:
+    """The latest sets that a point was found for. No part of one is worth a trial."""
+
+    def __init__(self) -> None:
+        self._sets: deque[Mask] = deque(maxlen=_REMEMBERED)
+
+    def refutes(self, members: Mask, trial: Callable[[], bool | None]) -> bool:
+        if not members.any() or any((members <= known).all() for known in self._sets):
+            return False
+        if (is_infeasible := trial()) is False:
+            self._sets.append(members)
+        return bool(is_infeasible)
+
+
 class _Trials:
     def __init__(self, program: Program, stop: Stop, rules: Rules | None) -> None:
         self._program, self._stop, self._rules, self.seconds = program, stop, rules, 0.0
         self.count = program.row_count if rules is None else rules.count
+        self._rows_met, self._rules_met = _Feasible(), _Feasible()
 
     def is_infeasible(self, kept: Indices) -> bool:
         program, rules = self._program, self._rules
+        self.seconds += _NONZERO_SECONDS * program.row_count
         rows = np.isin(np.arange(program.row_count) if rules is None else rules.origin, np.append(kept, -1))
-        if self._proves(_linear_part(program, rows)):
+        rows &= ~program.curved_rows & (True if program.doubtful is None else ~program.doubtful)
+        if self._rows_met.refutes(rows, lambda: self._proves(_linear_part(program, rows))):
             return True
         if rules is None or (program.network is None and (program.is_exact or program.size > _FEW_BITS)):
             return False
-        self.seconds += _TRIAL_SECONDS + _NONZERO_SECONDS * program.nonzeros
+        chosen = np.isin(np.arange(self.count), kept)
+        return self._rules_met.refutes(chosen, lambda: self._proves_as_written(rules, kept))
+
+    def _proves_as_written(self, rules: Rules, kept: Indices) -> bool | None:
+        self.seconds += _TRIAL_SECONDS + _NONZERO_SECONDS * self._program.nonzeros
         part, written = rules.only(kept)
         return self._proves(part, Referee(written, part))
 
-    def _proves(self, program: Program, referee: Referee | None = None) -> bool:
+    def _proves(self, program: Program, referee: Referee | None = None) -> bool | None:
+        """Whether it is infeasible; `None` if that stays open."""
         self.seconds += _TRIAL_SECONDS + _NONZERO_SECONDS * program.nonzeros
+        if referee is None and not is_provable(program):
+            return None
         if referee is None or program.size > _FEW_BITS:
             presolved = presolve(program, self._stop)
             if presolved.infeasible:
@@ -83,13 +111,13 @@ class _Trials:
             if finding.point is not None or finding.bound == math.inf:
                 return finding.point is None
         self.seconds += _SETTLING_SECONDS
-        return False
+        return None
 
 
 def _linear_part(program: Program, rows: Mask) -> Program:
-    """Those of some rows that are linear and sure, in the variables that they use, with no objective."""
-    rows = rows & ~program.curved_rows & (True if program.doubtful is None else ~program.doubtful)
-    linear = keep_rows(replace(program, network=None, digits=None, doubtful=None, error=0.0), rows)
+    """Some rows that are linear and sure, in the variables that they use, with no objective."""
+    bare = replace(program, network=None, digits=None, doubtful=None, squares=None, error=0.0)
+    linear = keep_rows(bare, rows)
     used, columns = np.unique(linear.rows.indices, return_inverse=True)
     shape = linear.row_count, len(used)
     matrix = sparse.csr_array((linear.rows.data, columns, linear.rows.indptr), shape=shape)

@@ -30,6 +30,8 @@ class Ledger:
         self.referee = None if referee is None or referee.exact else referee
         """Absent if the program's word is as good as the model's, or is all there is."""
         self._whole = referee is not None and referee.written.is_whole
+        self._may_be_whole = referee is None or self._whole
+        """A cluster's workers have no referee, and must not overlook an integer that is better by 1."""
         self._scale = objective_scale(program) if referee is None else referee.scale
         self._checked: float | None = None
         """The value of `point` in the model."""
@@ -46,9 +48,10 @@ class Ledger:
         """Only points worth this or less are still of interest."""
         if self.best == math.inf:
             return math.inf
-        if self._whole and not self.grain.unit:
-            return self.best - _WHOLE_STEP
-        return self.grain.below(self.best)
+        below = self.grain.below(self.best)
+        if self.grain.unit or not self._may_be_whole:
+            return below
+        return self.best - _WHOLE_STEP if self._whole else max(below, self.best - _WHOLE_STEP)
 
     def value(self, point: Bits) -> float:
         """Infinite if the point is not feasible."""
@@ -124,10 +127,11 @@ class Ledger:
 
     def _harmless_error(self) -> float:
         """With more, the best point of the program need not be the best of the model."""
-        scale = max(abs(self.best), self._scale)
+        scale, whole = max(abs(self.best), self._scale), (1 - _WHOLE_STEP) / 4
         if self._whole:
-            return (1 - _WHOLE_STEP) / 4
-        return max(PRECISION * scale, min(_TIE * scale, self.grain.unit / 4))
+            return whole
+        real = max(PRECISION * scale, min(_TIE * scale, self.grain.unit / 4))
+        return min(real, whole) if self._may_be_whole else real
 
 
 def has_nonlinear_objective(program: Program) -> bool:

@@ -71,12 +71,13 @@ class Situation:
         """Take the bound that multipliers give for `milp` or one of the `relaxations`."""
         with np.errstate(all="ignore"):
             duals = lagrangian(model, multipliers)
-        exact = self.program.is_linear or all(model is not other for other in self.relaxations)
+        relaxed = any(model is other for other in self.relaxations)
+        exact = self.program.is_linear or not relaxed
         if exact and duals.bound > (-math.inf if self.duals is None else self.duals.bound):
             self.duals = duals
         # No point at all is worth as much as this, so a bound beyond it leaves none.
         impossible = duals.bound > 2 * (abs(float(model.offset)) + float(np.abs(model.cost).sum()))
-        yield from self.ledger.prove(math.inf if impossible else duals.bound, relaxed=not exact)
+        yield from self.ledger.prove(math.inf if impossible else duals.bound, relaxed)
 
     @property
     def is_stale(self) -> bool:

@@ -6,6 +6,7 @@ import pytest
 from discopt import Binary, Integer, Model
 from discopt.lowering.lower import lower
 from discopt.program.presolve import presolve
+from discopt.program.presolve.propagation import FREE, Propagator
 from discopt.program.program import Program
 from discopt.runtime.stopping import never
 
@@ -88,3 +89,12 @@ def test_a_solve_reports_the_substituted_variables():
     assert (result.status, result.objective) == ("optimal", plain.solve(seed=0).objective)
     assert (result[x] == result[y]).all() and (result[z] == 1 - result[x]).all()
     assert "dynamic program" in [effort.name for effort in result.effort]
+
+
+def test_backtracking_leaves_no_rounding_behind():
+    weights = np.random.default_rng(3).random(14) + 0.5
+    side, slack = weights[:9].sum(), 2e-15
+    rows, free = Program.build(weights, [weights]).rows, np.full(14, FREE, dtype=np.int8)
+    propagator = Propagator(rows, np.array([side - slack]), np.array([side + slack]), free, lambda: False)
+    assert propagator.dive(np.arange(14), np.zeros(14), 1e7)
+    assert propagator.domain.tolist() == [1] * 9 + [0] * 5

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from discopt.numerics.csr import activity_range, per_row
+from discopt.numerics.csr import activity_range, magnitudes, per_row, with_data
+from discopt.numerics.rounding import is_whole
 from discopt.program.program import Floats, Indices
 from discopt.runtime.jit import inlined, kernel
 
@@ -98,10 +99,21 @@ class Propagator:
 
     def _prepared(self) -> _State:
         if self._state is None:
-            rows, columns = Compressed.of(self._rows), Compressed.of(self._rows.tocsc())
+            matrix, self._room = _on_a_grid(self._rows, self._room)
+            rows, columns = Compressed.of(matrix), Compressed.of(matrix.tocsc())
             trail, counters = np.empty(len(self.domain), dtype=np.int64), np.zeros(5, dtype=np.int64)
             self._state = _State(rows, columns, self._largest, self._room, self.domain, trail, counters)
         return self._state
+
+
+def _on_a_grid(rows: sparse.csr_array, room: Floats) -> tuple[sparse.csr_array, Floats]:
+    """Rounded so that rooms are added up exactly, and are no smaller: backtracking would make them drift."""
+    if is_whole(rows.data).all():
+        return rows, room
+    step = 2 * np.spacing(magnitudes(rows))
+    steps = step.repeat(np.diff(rows.indptr))
+    with np.errstate(over="ignore"):
+        return with_data(rows, np.trunc(rows.data / steps) * steps), np.ceil(room / step) * step
 
 
 @inlined
