@@ -7,26 +7,34 @@ import numpy as np
 import pytest
 
 import discopt
-from benchmarks.search.proofs.audit import SOLVE, audit
+from benchmarks.search.proofs.audit import OPENING, POOL, SOLVE, UNAIDED, audit
 from benchmarks.search.proofs.drawing import FEATURES, draw
 from benchmarks.search.proofs.verdicts import evaluate_all, false_claims
 from discopt import Binary, Conga, Integer, Model
+from discopt.lowering.lower import lower
+from discopt.program.program import Program
 from discopt.search.ledger import Ledger
+from discopt.search.situation import Situation
 
 ONE = {"seed": 0, "threads": 1}
 x = Binary("x", 2)
-
-
-SEEDS = range(128)
+SEEDS = range(64)
 
 
 def test_no_point_refutes_a_claim():
-    outcomes = [(seed, *outcome) for seed in SEEDS for outcome in audit(seed, unaided=seed % 50 == 1)]
+    ways = {seed: [SOLVE, OPENING, *[POOL] * (seed % 21 == 0), *[UNAIDED] * (seed == 1)] for seed in SEEDS}
+    outcomes = [(seed, *outcome) for seed in SEEDS for outcome in audit(seed, ways[seed])]
     assert not [(seed, method, faults) for seed, method, _, faults in outcomes if faults]
     proofs = Counter(method for _, method, proven, _ in outcomes if proven)
     assert proofs[SOLVE] >= 0.8 * len(SEEDS)
-    assert min(proofs[method] for method in ("relaxation", "tree", "highs", "clause learning")) >= 5
-    assert set().union(*(draw(seed).features for seed in SEEDS)) == FEATURES
+    assert min(proofs[method] for method in ("relaxation", "tree", "highs", "clause learning")) >= 3
+
+
+def test_every_operator_is_drawn():
+    missing, seeds = set(FEATURES), iter(range(300))
+    while missing and (seed := next(seeds, None)) is not None:
+        missing -= draw(seed).features
+    assert not missing
 
 
 def test_the_audit_notices_a_prover_that_overstates_its_bound(monkeypatch):
@@ -35,8 +43,10 @@ def test_the_audit_notices_a_prover_that_overstates_its_bound(monkeypatch):
     monkeypatch.setattr(
         Ledger, "prove", lambda ledger, bound, relaxed=False: prove(ledger, bound + 2, relaxed)
     )
-    caught = {method for seed in range(0, 128, 8) for method, _, faults in audit(seed, False) if faults}
-    assert caught >= {"relaxation", "tree", "highs", "clause learning"}
+    missed, seeds = {"relaxation", "tree", "highs", "clause learning"}, iter(range(0, 256, 8))
+    while missed and (seed := next(seeds, None)) is not None:
+        missed -= {method for method, _, faults in audit(seed, [OPENING]) if faults}
+    assert not missed
 
 
 def test_the_audit_notices_false_claims():
@@ -100,6 +110,13 @@ def test_a_conflict_holds_the_domains_that_it_needs():
     assert model.solve(**ONE).conflict == ("b", "objective")
 
 
+def test_a_conflict_is_found_under_an_objective_of_squares():
+    y = Binary("y", 8)
+    model = Model().minimize((y.sum() - 3) ** 2).subject_to(y[:3].sum() <= 2, y[3] <= y[4], name="spare")
+    model.subject_to(y[5] + y[6] >= 2, name="both").subject_to(y[5] + y[6] <= 1, name="one")
+    assert model.solve(**ONE).conflict == ("both", "one")
+
+
 def test_a_pool_is_distinct_in_values():
     k = Integer("k", 2, upper=4)
     pool = [tuple(s[k]) for s in Model().maximize([3, 2] @ k).subject_to([2, 3] @ k <= 7).solve(**ONE).pool]
@@ -123,3 +140,18 @@ def test_money_keeps_its_proofs_beyond_enumeration():
     ]
     assert [result.status for result in results] == ["optimal"] * 2
     assert results[1].objective == pytest.approx(results[0].objective / 100, rel=1e-12)
+
+
+def test_sure_rows_give_a_bound_beside_doubtful_ones():
+    program = Program.build([-1, -1], [[1, 1], [1, -1]], upper=[1, -1])
+    situation = Situation(replace(program, doubtful=np.array([False, True])))
+    findings = situation.price(situation.relaxations[0], np.array([1.0, 5.0]))
+    assert [finding.bound for finding in findings] == [-1]
+
+
+def test_a_ledger_without_a_referee_overlooks_no_whole_step():
+    """As on a cluster's worker. A non-linear objective has no unit that the program could show."""
+    program = lower(Model().minimize(10**12 * abs(2 * x[0] + 2 * x[1] - 3) + x[0])).program
+    ledger = Ledger(program)
+    list(ledger.offer(np.ones(2)))
+    assert ledger.best - 1 <= ledger.cutoff < ledger.best

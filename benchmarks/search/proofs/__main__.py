@@ -1,15 +1,19 @@
 """Random small models against brute force: is any status, bound or conflict ever false?
 
-python -m benchmarks proofs [--models 20000] [--files 1000] [--programs 1000] [--write]
+python -m benchmarks proofs [--models 20000] [--files 300] [--programs 180] [--seconds S] [--write]
 """
 
 from __future__ import annotations
 
 import argparse
+import gc
+import math
 import multiprocessing
+import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing
 
 from benchmarks.publish import publish, table
 from benchmarks.search.proofs.audit import POOL, SOLVE, Outcome, audit
@@ -18,7 +22,9 @@ from benchmarks.search.proofs.helper_files import audit_file
 from benchmarks.search.proofs.programs import check
 from discopt.runtime.machine import usable_cores
 
-_CHUNK = 50
+Work = Callable[[int], list[Outcome]]
+_CHUNK = 25
+_FREEZE_EVERY = 250  # Loaded modules are many objects, which every full collection would go through again.
 
 
 def _of_file(seed: int) -> list[Outcome]:
@@ -29,52 +35,67 @@ def _of_program(seed: int) -> list[Outcome]:
     return [Outcome(f"on programs: {name}", *rest) for name, *rest in check(seed)]
 
 
-def _each(work: Callable[[int], list[Outcome]], seeds: range, processes: int) -> Iterator[list[Outcome]]:
+def _of_job(job: tuple[Work, int]) -> list[Outcome]:
+    work, seed = job
+    if seed % _FREEZE_EVERY == 0:
+        gc.collect()
+        gc.freeze()
+    return work(seed)
+
+
+def _each(jobs: list[tuple[Work, int]], processes: int) -> Generator[list[Outcome], None, None]:
     if processes == 1:
-        yield from map(work, seeds)
+        yield from map(_of_job, jobs)
     else:
         with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-            yield from pool.map(work, seeds, chunksize=_CHUNK)
+            yield from pool.map(_of_job, jobs, chunksize=_CHUNK)
 
 
 def _count(counts: Counter[str], outcomes: list[Outcome]) -> None:
     """One model."""
-    solved = [outcome.proven for outcome in outcomes if outcome.method == SOLVE]
-    unaided = any(outcome.proven for outcome in outcomes if outcome.method not in (SOLVE, POOL))
-    counts.update(models=1, solved=len(solved), proven=sum(solved), unaided=int(unaided))
+    way = "solved" if outcomes[0].method in (SOLVE, POOL) else "unaided"
+    counts.update({"models": 1, way: 1, f"{way}, proven": int(any(outcome.proven for outcome in outcomes))})
     counts.update(wrong=int(any(outcome.faults for outcome in outcomes)))
 
 
-def _share(part: int, whole: int) -> str:
-    return f"{part / whole:.1%}" if whole else "-"
+def _share(counts: Counter[str], way: str) -> str:
+    return f"{counts[f'{way}, proven'] / counts[way]:.1%} of {counts[way]}" if counts[way] else "-"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in (("models", 20000), ("files", 1000), ("programs", 1000), ("first-seed", 0)):
+    for name, default in (("models", 20000), ("files", 300), ("programs", 180), ("first-seed", 0)):
         parser.add_argument(f"--{name}", type=int, default=default)
     parser.add_argument("--processes", type=int, default=usable_cores())
+    parser.add_argument("--seconds", type=float, default=math.inf, help="then report what has been done")
     parser.add_argument("--write", action="store_true")
     options = parser.parse_args()
     by_data = {data: Counter[str]() for data in (*DATA, "all")}
     by_method: defaultdict[str, Counter[str]] = defaultdict(Counter)
-    for work, count in ((audit, options.models), (_of_file, options.files), (_of_program, options.programs)):
-        seeds = range(options.first_seed, options.first_seed + count)
-        for seed, outcomes in zip(seeds, _each(work, seeds, options.processes), strict=True):
+    deadline = time.perf_counter() + options.seconds
+    wanted = (_of_file, options.files), (_of_program, options.programs), (audit, options.models)
+    jobs: list[tuple[Work, int]] = [(work, options.first_seed + at) for work, n in wanted for at in range(n)]
+    with closing(_each(jobs, options.processes)) as results:
+        for (work, seed), outcomes in zip(jobs, results, strict=True):
             for data in (DATA[seed % len(DATA)], "all") if work is audit else ():
                 _count(by_data[data], outcomes)
             for method, proven, faults in outcomes:
                 by_method[method].update(runs=1, proven=int(proven), wrong=int(bool(faults)))
                 if faults:
                     print(f"seed {seed}, {method}: {', '.join(faults)}", flush=True)
+            if time.perf_counter() > deadline:
+                break
     models = [
-        (data, c["models"], _share(c["proven"], c["solved"]), _share(c["unaided"], c["models"]), c["wrong"])
+        (data, c["models"], _share(c, "solved"), _share(c, "unaided"), c["wrong"])
         for data, c in by_data.items()
         if c
     ]
     methods = [(method, c["runs"], c["proven"], c["wrong"]) for method, c in by_method.items()]
     tables = (
-        table(("Data", "Models", "Proven", "Proven without enumeration", "With a false claim"), models),
+        table(
+            ("Data", "Models", "Proven by `solve`", "Proven without enumeration", "With a false claim"),
+            models,
+        ),
         table(("Method", "Runs", "Proofs", "With a false claim"), methods),
     )
     publish("proofs", "\n\n".join(tables), options.write)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from copy import copy
 from functools import cache
@@ -37,8 +37,9 @@ SOLVE, POOL, UNAIDED, OPENING = (
     "solve without enumeration",
     "presolve and openings",
 )
-_UNAIDED_EVERY = 101  # Such a solve spends its time in searches that claim nothing.
-_POOL_EVERY = 9
+WAYS = (SOLVE, OPENING, POOL, UNAIDED)
+"""`OPENING` goes on to each prover on its own."""
+_ODDS = (0.667, 0.3, 0.03, 0.003)  # The last two take several searches, most of which claim nothing.
 _TURNS, _TURN_SECONDS = 2, 0.05  # A first turn may only look for a point.
 
 
@@ -48,20 +49,21 @@ class Outcome(NamedTuple):
     faults: list[str]
 
 
-def audit(seed: int, unaided: bool | None = None) -> list[Outcome]:
-    """Of the model ``draw(seed)``. `unaided` adds a whole solve without enumeration."""
+def audit(seed: int, ways: Sequence[str] | None = None) -> list[Outcome]:
+    """Of the model ``draw(seed)``: in these `WAYS`, or in one that the seed picks."""
     model, domains, features = draw(seed)
+    ways = ways or [WAYS[np.random.default_rng([seed, 1]).choice(len(WAYS), p=_ODDS)]]
+    if DATA[seed % len(DATA)] == "wide":  # Too many bits to enumerate.
+        ways = [way for way in ways if way == UNAIDED] + [OPENING]
     factored = seed % 3 == 0 and bool(features & {"bilinear", "product"})
     truth, outcomes = evaluate_all(model, domains), []
     with in_this_process(), _always_factored() if factored else nullcontext():
         try:
-            if DATA[seed % len(DATA)] != "wide":
-                outcomes.append(_solved(SOLVE, truth, seed))
-                outcomes += [_pooled(truth, seed)] if seed % _POOL_EVERY == 0 else []
+            outcomes += [_solved(SOLVE, truth, seed)] if SOLVE in ways else []
+            outcomes += [_pooled(truth, seed)] if POOL in ways else []
             with mock.patch("discopt.search.exact.point_table._MOST_VARIABLES", 0):
-                outcomes += _each_prover(lower(model), truth, seed)
-                if seed % _UNAIDED_EVERY == 0 if unaided is None else unaided:
-                    outcomes.append(_solved(UNAIDED, truth, seed))
+                outcomes += _each_prover(lower(model), truth, seed) if OPENING in ways else []
+                outcomes += [_solved(UNAIDED, truth, seed)] if UNAIDED in ways else []
         except ModelError as error:
             outcomes.append(Outcome(SOLVE, False, [] if "1e308" in str(error) else [f"refused: {error}"]))
     return outcomes

@@ -13,6 +13,9 @@ import numpy as np
 
 import discopt
 from discopt import Binary, Integer, Model, OneHot, Permutation, Spin
+from discopt.expressions.circuit import Circuit
+from discopt.expressions.evaluation import evaluate
+from discopt.expressions.operands import as_expression
 
 DATA = ("small", "cents", "money", "integers", "scaled", "big-M", "mixed", "wide")
 """The last is mixed data on an integer of up to 1e13 values, of which rows leave a few."""
@@ -54,7 +57,8 @@ _PIECEWISE = (*_LINEAR_FORMS, "square", "product", "bilinear", "condition")
 _ALL = (*_UNARY, *_BINARY, *_PIECEWISE)
 _VARIABLES = ("integer", "integers", "amount", "spin", "one-hot", "permutation")
 _RULES = ("logic", "all_different", "switch", "tie")
-FEATURES = {*_ALL, *_VARIABLES, *_RULES, "soft", "ranked"}
+FEATURES = {*_ALL, *_VARIABLES, *_RULES, "soft", "ranked", "bins"}
+_BINS_SHARE = 0.08  # Few other draws have the structure that the provers for packings and peaks ask for.
 
 
 class Drawn(NamedTuple):
@@ -72,7 +76,8 @@ class _Writer:
         self.features: set[str] = set()
         self.window: list[Any] = []
         alone = self.data != "wide" and random.random() < 0.3
-        self.x = Binary("x", int(random.integers(2, 7 if alone else 4)))
+        # Checking every point is a large part of an audit's time.
+        self.x = Binary("x", int(random.integers(2, 6)) if alone else 2 + (random.random() < 0.2))
         self.domains = {self.x: declared(self.x)}
         self.levels = self.x[:2] if alone else self._other()
         """One or two integers, however they are spelt."""
@@ -113,7 +118,9 @@ class _Writer:
         self.anchor = {variable: self.random.choice(values) for variable, values in self.domains.items()}
 
     def at_anchor(self, expression: Any) -> Any:
-        return Model().minimize(expression + self.zero).evaluate(self.anchor).objective or 0
+        circuit = Circuit([as_expression(expression)])
+        entries = np.concatenate([[], *(self.anchor[variable] for variable in circuit.variables)], axis=None)
+        return evaluate(circuit, entries).number(0) or 0
 
     def bit(self) -> Any:
         return self.x[int(self.random.integers(self.x.size))]
@@ -279,8 +286,29 @@ class _Writer:
     def goal(self) -> Any:
         return self.expression(int(self.random.integers(3))) + self.zero
 
+    def bins(self) -> Model:
+        """Three items in two bins, for the least peak, the fewest bins or the least cost."""
+        random, place = self.random, OneHot("place", (3, 2))
+        self.domains = {place: np.eye(2, dtype=int)[list(itertools.product(range(2), repeat=3))]}
+        self.features, kind = {"bins"}, random.integers(5)
+        if kind < 2:  # A peak as a variable, which a second bin's room may grow or shrink with.
+            peak, step = Integer("peak", 1, upper=7), int(random.integers(2, 4))
+            self.domains[peak], (first, second) = declared(peak), step * place.sum(axis=0)
+            room = peak[0] if random.random() < 0.3 else 3 * step - peak[0]
+            return Model().minimize(peak[0]).subject_to(first <= peak[0], second <= room, name="loads")
+        load = (np.abs(self.numbers(6)).reshape(3, 2) * place).sum(axis=0)
+        if kind == 2:
+            return Model().minimize(load.max())
+        self.move_anchor()
+        used = place.max(axis=0) if random.random() < 0.5 else place.sum(axis=0) >= 1
+        cost = self.numbers(2) @ used if kind == 3 else self.numbers(6) @ place.ravel()
+        rooms = [max(self.edge(each), self.edge(load[0])) for each in load]
+        return Model().minimize(cost).subject_to(load <= rooms, name="loads")
+
     def model(self) -> Model:
         random, model = self.random, Model()
+        if not self.window and random.random() < _BINS_SHARE:
+            return self.bins()
         aim = model.maximize if random.random() < 0.5 else model.minimize
         if random.random() < 0.1:  # The first goal leaves ties for the second to break.
             self.features.add("ranked")

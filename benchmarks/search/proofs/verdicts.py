@@ -20,11 +20,15 @@ class Verdicts(NamedTuple):
     """[points, entries] in the order of the model's variables."""
     values: list[Any]
     """As minimised; `None` where infeasible."""
-    broken: list[set[str]]
 
     @property
     def optimum(self) -> Any:
         return min((value for value in self.values if value is not None), default=math.inf)
+
+    def can_hold(self, names: set[str]) -> bool:
+        """Whether some point breaks none of these."""
+        verdicts = map(self.model._checker().verdict, self.entries.astype(float))
+        return any(all(each.name not in names for each in one.violations) for one in verdicts)
 
     def assignment(self, at: int) -> dict[Any, np.ndarray]:
         variables = list(self.model.variables.values())
@@ -40,9 +44,8 @@ def evaluate_all(model: Model, domains: dict[Any, np.ndarray] | None = None) -> 
     values_of = declared if domains is None else domains.__getitem__
     points = itertools.product(*map(values_of, checker.circuit.variables))
     entries, sign = np.array([np.concatenate(point, axis=None) for point in points]), _sign(model.sense)
-    verdicts = [checker.verdict(point.astype(float)) for point in entries]
-    values = [sign * verdict.objective if verdict.feasible else None for verdict in verdicts]
-    return Verdicts(model, entries, values, [{each.name for each in one.violations} for one in verdicts])
+    values = map(checker.value_if_feasible, entries.astype(float))
+    return Verdicts(model, entries, [None if value is None else sign * value for value in values])
 
 
 def beats(value: Any, claimed: Any) -> bool:
@@ -54,7 +57,7 @@ def false_claims(result: Result, truth: Verdicts) -> list[str]:
     sign, optimum, faults = _sign(result.sense), truth.optimum, []
     if result.status == "infeasible":
         faults += ["false infeasible"] * (optimum < math.inf)
-        faults += ["feasible conflict"] * any(not broken & set(result.conflict) for broken in truth.broken)
+        faults += ["feasible conflict"] * truth.can_hold(set(result.conflict))
     elif result.status == "optimal" and beats(optimum, sign * result.objective):
         faults.append("false optimal")
     elif result.bound is not None and beats(optimum, sign * result.bound):

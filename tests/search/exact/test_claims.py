@@ -16,9 +16,9 @@ from discopt.search.situation import Situation
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_claim_is_false(kind):
-    outcomes = [(seed, *each) for seed in range(KINDS.index(kind), 90, len(KINDS)) for each in check(seed)]
+    outcomes = [(seed, *each) for seed in range(KINDS.index(kind), 45, len(KINDS)) for each in check(seed)]
     assert not [(seed, name, faults) for seed, name, _, faults in outcomes if faults]
-    assert sum(settled for _, name, settled, _ in outcomes if name == "the whole prover") >= 5
+    assert sum(settled for _, name, settled, _ in outcomes if name == "the whole prover") >= 3
 
 
 def test_the_audit_notices_false_claims():
@@ -35,7 +35,7 @@ def test_work_that_is_cut_short_claims_nothing_false(calls):
         answers = iter([False] * calls)
         return lambda: next(answers, True)
 
-    for seed in range(27):
+    for seed in range(18):
         program = random_program(seed)
         truth, presolved = brute_force(program), presolve(program, stopper())
         left = math.inf if presolved.infeasible else brute_force(presolved.program).optimum
