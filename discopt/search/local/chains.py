@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.local.charts import Layout, has_layout, layout_of
+from discopt.search.local.charts import Layout, has_layout, layout_of, promise
 from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
+from discopt.search.operator import Bid
 
 _COOLING = 0.1  # Over a stint, the share of uphill chains that are taken falls by this factor.
 _EQUALITY = 10.0  # A broken equality weighs this much more at first, since a chain can nearly always mend it.
@@ -144,6 +145,9 @@ class Chains(Walker):
 
     def suits(self) -> bool:
         return has_layout(self.situation.face)
+
+    def bid(self) -> Bid | None:
+        return Bid(self.weight * (1.0 if self.situation.ledger.point is None else promise(self.face)))
 
     def begin(self) -> Walk:
         layout = layout_of(self.face)

@@ -18,6 +18,7 @@ from discopt.search.local.ties import tie_bits
 ENTRY = record(f8="slope", u4="index")
 BLOWN_UP = 4
 """With this many columns for each variable, most stand for products, which sweeps evaluate far sooner."""
+_WIDE, _WIDE_PROMISE = 20, 0.3  # With so many columns for each row, prices say more than weights do.
 _MOST_NONZEROS = 6_000_000  # A layout and a walk take about 150 bytes for each, and a second to build.
 
 
@@ -87,6 +88,12 @@ def has_layout(face: Face | None) -> bool:
     if face is None or not face.rows.nnz or face.nonzeros > _MOST_NONZEROS or find_covering(face):
         return False
     return layout_of(face).terrain.size > 0
+
+
+def promise(face: Face) -> float:
+    """A factor on the bid of a walk that is to improve a point."""
+    is_wide = face.size > _WIDE * face.rows.shape[0] and not face.quadratic.nnz
+    return _WIDE_PROMISE if is_wide else 1.0
 
 
 def _entries(matrix: sparse.csr_array) -> Array:

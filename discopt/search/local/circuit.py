@@ -44,7 +44,7 @@ def find_circuit(face: Face) -> Circuit | None:
     gates, rising, falling, rest = _definitions(terrain)
     order = _in_order(rest[rising][:, gates])
     gates, rising, falling = gates[order], rising[order], falling[order]
-    if 2 * np.diff(sides.indptr)[rising].sum() < _LEAST_SHARE * sides.nnz:
+    if 2 * np.diff(sides.indptr)[rising].sum() < _LEAST_SHARE * sides.nnz or len(gates) == face.size:
         return None
     others = np.setdiff1d(np.arange(len(bound)), np.append(rising, falling))
     weights = sparse.vstack([rest[rising], sides[others]], format="csr")

@@ -12,7 +12,7 @@ from discopt.program.program import Floats, Indices, Program
 from discopt.search.local.posiform import clauses_for_products
 from discopt.search.local.remembering import remembered
 
-_MOST_NONZEROS = 3_000_000  # On more, one pass of propagation takes too long.
+_MOST_NONZEROS = 2_000_000  # On more, one pass of propagation takes too long.
 _MOST_PRODUCTS = 50_000  # Their flow cannot be interrupted.
 _CLAUSAL_SHARE = 0.9
 

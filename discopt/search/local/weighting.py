@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from discopt.program.program import Floats
-from discopt.search.local.charts import BLOWN_UP, Layout, first_layout_of, has_layout, layout_of
+from discopt.search.local.charts import BLOWN_UP, Layout, first_layout_of, has_layout, layout_of, promise
 from discopt.search.local.literals import is_clausal
 from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
@@ -157,7 +157,7 @@ class Weighting(Walker):
         if not has_layout(self.situation.face):
             return False
         program = self.situation.program
-        self._weight = _KEEN_WEIGHT if is_clausal(self.face, program) else self.weight
+        self._weight = _KEEN_WEIGHT if is_clausal(self.face, program) else self.weight * promise(self.face)
         if layout_of(self.face).terrain.size > BLOWN_UP * program.size:
             self._weight /= BLOWN_UP
         return True
