@@ -12,15 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from discopt.program.program import Floats
+from discopt.search.clauses.tangles import is_tangled
 from discopt.search.local.charts import BLOWN_UP, ENTRY
 from discopt.search.local.covering import find_covering
-from discopt.search.local.literals import Literals, clausal_share, is_clausal, literals_of
+from discopt.search.local.literals import Literals, has_literals, is_clausal, literals_of
 from discopt.search.local.record_arrays import Array, table
 from discopt.search.local.walker import Walk, Walker
 from discopt.search.operator import Bid
 
 _ROUNDING = 1e-6  # In least prices: a point as good as the best must fit under the limit.
-_LEAST_SHARE = 0.2  # Of the entries that are in clauses; with fewer, propagation says little.
 _CLAUSAL_WEIGHT = 140.0  # The bid among clauses alone, where no other operator comes close.
 _FINDING_WEIGHT = 6.0  # A first point is the library's job.
 _FEW_PRICES, _MANY_PRICES = 150, 750  # An attempt sets every column to save a price or two, so the bid falls.
@@ -158,7 +158,7 @@ class Forcing(Walker):
         if face is None or face.size > BLOWN_UP * program.size or find_covering(face):
             return False
         self._weight = _CLAUSAL_WEIGHT if is_clausal(face, program) else self.weight
-        return clausal_share(face) >= _LEAST_SHARE
+        return has_literals(face) and is_tangled(face, has_rows=True)
 
     def bid(self) -> Bid | None:
         return Bid(_FINDING_WEIGHT if self.situation.ledger.point is None else self._weight * self._promise)

@@ -14,7 +14,7 @@ from discopt.search.local.remembering import remembered
 
 _MOST_NONZEROS = 2_000_000  # On more, one pass of propagation takes too long.
 _MOST_PRODUCTS = 50_000  # Their flow cannot be interrupted.
-_CLAUSAL_SHARE = 0.9
+_ODD_SHARE = 0.1  # Entries of other rows for each in a clause.
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,22 +39,17 @@ class Literals:
         return np.append(point, (point[self.products >> 1] == self.products & 1).all(axis=1))
 
 
-def clausal_share(face: Face) -> float:
-    """Of the entries, those in clauses; 0 if the face is not one of bits, or has many products."""
-    if not 0 < face.rows.nnz <= _MOST_NONZEROS or not face.binary.all():
-        return 0.0
-    if face.quadratic.nnz > min(2 * face.rows.nnz, _MOST_PRODUCTS):
-        return 0.0
-    model = literals_of(face)
-    clausal = model.implied.nnz + len(model.clause_literals)
-    return float(clausal / max(clausal + model.loads.nnz, 1))
+def has_literals(face: Face) -> bool:
+    has_few_products = face.quadratic.nnz <= min(2 * face.rows.nnz, _MOST_PRODUCTS)
+    return bool(0 < face.rows.nnz <= _MOST_NONZEROS and has_few_products and face.binary.all())
 
 
 def is_clausal(face: Face, program: Program) -> bool:
-    """Nearly all its rows are clauses, and they are rules of the program, not terms of its objective."""
-    return (
-        program.rows.nnz > (face.rows.nnz + face.quadratic.nnz) / 2 and clausal_share(face) >= _CLAUSAL_SHARE
-    )
+    """Nearly all its entries are in clauses that are rules of the program, not terms of its objective."""
+    if not has_literals(face) or program.rows.nnz <= (face.rows.nnz + face.quadratic.nnz) / 2:
+        return False
+    model = literals_of(face)
+    return bool(model.loads.nnz <= _ODD_SHARE * (model.implied.nnz + len(model.clause_literals)))
 
 
 @remembered
