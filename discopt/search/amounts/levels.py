@@ -45,6 +45,10 @@ class Levels(Operator):
         self._face, self._peak = face, int(np.abs(face.cost).argmax())
         if not (face.cost[self._peak] > 0 and face.integral.all() and (~face.binary).sum() == 1):
             return False
+        # An infeasible level rules out the lower ones only if a higher peak loosens every row.
+        presses = face.columns[[self._peak]].toarray()[0]
+        if np.isfinite(face.lower[presses < 0]).any() or np.isfinite(face.upper[presses > 0]).any():
+            return False
         return face.high[self._peak] > 1 and _Trial(face, self._peak, face.high[self._peak] // 2, 0).suits()
 
     def bid(self) -> Bid | None:

@@ -64,3 +64,12 @@ def test_running_totals_keep_the_same_points_in_fewer_entries():
         assert np.array_equal(short.bits(z), point)
         verdicts.add(bool(holds))
     assert verdicts == {False, True}
+
+
+def test_the_first_turn_comes_near_the_relaxation_of_a_large_model():
+    situation = Situation(lower(MODELS["power"]().ours()).program)
+    operator, ledger = Amounts(situation), situation.ledger
+    with situation.cleanup:
+        assert operator.suits()
+        list(operator.run(Budget(0.25, lambda: False, reproducible=True)))
+    assert ledger.bound <= 2_725_247 <= 1.001 * ledger.best <= 1.02 * ledger.bound  # HiGHS finds that value.

@@ -34,3 +34,9 @@ def test_another_cost_beside_the_peak_does_not_suit():
     x = OneHot("x", TIMES.shape)
     model = Model().minimize((TIMES * x).sum(axis=0).max() + x[:, 0].sum())
     assert not Levels(Situation(lower(model).program)).suits()
+
+
+def test_a_peak_that_tightens_a_row_does_not_suit():
+    x, peak = OneHot("x", (4, 2)), Integer("peak", upper=20)
+    model = Model().minimize(peak).subject_to(5 * x[:, 0].sum() <= peak, 5 * x[:, 1].sum() + peak <= 20)
+    assert not Levels(Situation(lower(model).program)).suits()
