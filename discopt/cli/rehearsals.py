@@ -47,6 +47,7 @@ def rehearsals() -> Iterator[tuple[Model, Conga]]:
         _sequence(draw(14), draw(14)),
         _routes(symmetric(12), draw(11)),
         _network(2 * (draw(12, 30) % 2) - 1, draw(30)),
+        _schedule(draw(12), draw(12)),
         quadratic,
         knapsack,
     ):
@@ -72,6 +73,13 @@ def _network(signs: np.ndarray, cost: np.ndarray) -> Model:
 def _sequence(length: np.ndarray, due: np.ndarray) -> Model:
     p = Permutation("p", len(length))
     return Model().minimize(maximum((length @ p).cumsum() - 5 * due @ p, 0).sum())
+
+
+def _schedule(length: np.ndarray, due: np.ndarray) -> Model:
+    start, (a, b) = Integer("start", len(length), upper=2000), np.triu_indices(len(length), 1)
+    end = start + length
+    apart = (end[a] <= start[b]) | (end[b] <= start[a])
+    return Model().minimize(maximum(end - 5 * due, 0).sum()).subject_to(apart)
 
 
 def _routes(distance: np.ndarray, demand: np.ndarray) -> Model:

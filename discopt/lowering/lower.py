@@ -13,12 +13,14 @@ from discopt.expressions.checking import Checker
 from discopt.expressions.forms import Forms
 from discopt.expressions.solution import Solution, Violation
 from discopt.lowering.disguised import RowSet, linearise
+from discopt.lowering.encoding import Encoding
 from discopt.lowering.margins import with_margins
 from discopt.lowering.nesting import LayerBuilder, split_constant
 from discopt.lowering.one_hot import encode
+from discopt.lowering.pair_tables import tabulate
 from discopt.lowering.sums import Sums
 from discopt.numerics.rows import Rows
-from discopt.program.program import Bits, Program
+from discopt.program.program import Bits, Indices, Program
 
 if TYPE_CHECKING:
     from discopt.expressions.statement import Statement
@@ -31,11 +33,16 @@ class Lowered:
         self.sign = sign
         """-1 if the model is maximised; the program is always minimised."""
         self.checker = checker
+        self.encoding: Encoding
+        self.origin: Indices
+        """The model's row for each of the program's; those of the encoding are numbered after them."""
+        if (tabulated := tabulate(checker.circuit, checker.sides, sign)) is not None:
+            self.program, self.encoding, self.origin = tabulated
+            return
         circuit, sides, self.encoding = encode(checker.circuit, checker.sides)
         forms = Forms(circuit)
         rows = linearise(forms, circuit.outputs[:-1], sides, thrifty=True)
         self.origin = rows.origin
-        """The model's row for each of the program's; those of the encoding are numbered after them."""
         objective = forms.of(circuit.outputs[-1:]).scaled(sign)
         program = _assemble(Sums(forms, self.encoding, Rows.stack([rows.forms, objective])), rows)
         self.program = with_margins(program, forms, rows.origin)

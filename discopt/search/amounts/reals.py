@@ -108,6 +108,7 @@ class Amounts(Operator):
         """Solve the linear relaxation, and then search among the roundings of its switches."""
         ledger, face, vertices = self.situation.ledger, self._face, []
         seconds, self._scouting = min(self._scouting, _ROOT_SHARE * budget.horizon), 0.0
+        seconds += budget.reproducible * least_seconds(face)  # Counted time charges this in advance.
         self._eager_for = min(self._eager_for, _ROOT_SHARE * budget.horizon)
 
         def keeping(real: Floats) -> Bits:

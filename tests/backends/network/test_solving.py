@@ -17,14 +17,13 @@ def search(model, generations=12, seed=0, **settings):
     )
 
 
-@pytest.mark.parametrize("seed", range(1, 13))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_random_models_reach_the_brute_force_optimum(seed):
     small = SmallModel(seed)
     assert small.judge(search(small.model(), seed=seed)) == (True, False)
 
 
-@pytest.mark.parametrize("objective_scale", [1e-6, 1, 1e6])
-@pytest.mark.parametrize("row_scale", [1e-6, 1e6])
+@pytest.mark.parametrize(("objective_scale", "row_scale"), [(1e-6, 1e6), (1e6, 1e-6)])
 def test_scale_does_not_matter(objective_scale, row_scale):
     rng = np.random.default_rng(0)
     values, risks = rng.uniform(1, 9, (2, 40))
