@@ -83,7 +83,8 @@ def gaps() -> str:
         print(*rows[-1], file=sys.stderr)
     return table(["Family", "Instances", "discopt", *PEERS], rows) + (
         f"\n\nMean percent short of the best known value at {SECONDS:g} s, all on torch's processor device; "
-        "no feasible answer counts as 100. discopt runs `Conga(sweeps=False, exact=False)`."
+        "no feasible answer counts as 100. discopt runs `Conga(sweeps=False, exact=False)`, which "
+        "leaves the host only its greedy, dives, pricing and crossing."
     )
 
 
