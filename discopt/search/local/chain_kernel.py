@@ -9,7 +9,7 @@ import numpy as np
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below, fraction
 from discopt.search.local.charts import Links
-from discopt.search.local.record_arrays import Array, record
+from discopt.search.local.record_arrays import Array, record, signed
 
 LONGEST = 256
 """Moves in a chain."""
@@ -100,7 +100,7 @@ def _move(board: Board, walk: Any, index: int, change: float, noting: bool) -> f
         5
         + column.end
         - column.first
-        + np.int64(links.product_starts[index + 1] - links.product_starts[index]) // 3
+        + signed(links.product_starts[index + 1] - links.product_starts[index]) // 3
     )
     column.value += change
     board.stuck[index] = (column.value >= column.high) - (column.value <= column.low)
@@ -145,8 +145,8 @@ def _clipped(column: Any, change: float) -> float:
 @inlined
 def _choose(board: Board, walk: Any, side: Any, saving: bool, effort: int) -> tuple[int, float, float]:
     """The best of the moves tried that make the side tight, from above or, if `saving`, from below."""
-    first = np.int64(side.savers if saving else side.first)
-    count = np.int64(side.savers_end if saving else side.end) - first
+    first = signed(side.savers if saving else side.first)
+    count = signed(side.savers_end if saving else side.end) - first
     entries = board.savers if saving else board.links.by_side
     leader, lead, best_change, limit = -1, -walk.grain if saving else np.inf, 0.0, walk.work + effort
     careful, turned, seen = saving or below(walk, 2) == 0, below(walk, count), 0
@@ -170,7 +170,7 @@ def _choose(board: Board, walk: Any, side: Any, saving: bool, effort: int) -> tu
             change = part if saving or part != 0 else change
         rise = _rise(board, walk, column, change) if change else np.inf
         if rise < lead:
-            leader, lead, best_change = np.int64(entry.index), rise, change
+            leader, lead, best_change = signed(entry.index), rise, change
         if walk.work >= limit and (leader >= 0 or saving):
             break
     walk.work += 10 + seen // 2
@@ -181,7 +181,7 @@ def _choose(board: Board, walk: Any, side: Any, saving: bool, effort: int) -> tu
 def _random_move(board: Board, walk: Any) -> tuple[int, float]:
     index = below(walk, len(board.columns))
     if fraction(walk) < _FAMILIAR:
-        index = np.int64(board.familiar[below(walk, len(board.familiar))])
+        index = signed(board.familiar[below(walk, len(board.familiar))])
     column = board.columns[index]
     rising = column.value == column.low or (column.value < column.high and below(walk, 2) == 0)
     change = (column.high if rising else column.low) - column.value

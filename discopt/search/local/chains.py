@@ -73,7 +73,11 @@ class ChainWalk:
                 broken=len(broken),
                 ceiling=layout.ceiling,
                 seed=seed,
-                **{name: value for name, value in chosen._asdict().items() if name in kernel.WALK.fields},
+                **{
+                    name: value
+                    for name, value in chosen._asdict().items()
+                    if name in (kernel.WALK.names or ())
+                },
             ),
             sides=table(
                 kernel.SIDE,

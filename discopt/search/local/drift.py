@@ -30,10 +30,10 @@ class DriftWalk:
         columns = rows.T.tocsr()
         self._board = board = kernel.Board(
             table(kernel.WALK, 1, seed=seed),
-            *(
-                part.astype(np.uint32)
-                for part in (rows.indptr, rows.indices, columns.indptr, columns.indices)
-            ),
+            row_starts=rows.indptr.astype(np.uint32),
+            row_columns=rows.indices.astype(np.uint32),
+            column_starts=columns.indptr.astype(np.uint32),
+            column_rows=columns.indices.astype(np.uint32),
             rows=table(kernel.ROW, rows.shape[0]),
             needed=np.diff(columns.indptr).astype(np.int32),
             needing=np.zeros(size, dtype=np.uint32),

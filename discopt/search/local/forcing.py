@@ -164,8 +164,8 @@ class Forcing(Walker):
         return Bid(_FINDING_WEIGHT if self.situation.ledger.point is None else self._weight * self._promise)
 
     def begin(self) -> Walk:
-        start = self.known_point()
-        start = 1.0 * (self.face.cost < 0) if start is None else start
+        known = self.known_point()
+        start = (self.face.cost < 0).astype(np.float64) if known is None else known
         return ForcingWalk(literals_of(self.face), start, MANNERS[self.walks % len(MANNERS)], self.seed())
 
     def follow(self, walk: Walk) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from discopt.runtime.jit import inlined, kernel, subroutine
 from discopt.search.local.chance import below, fraction
-from discopt.search.local.record_arrays import Array, record
+from discopt.search.local.record_arrays import Array, record, signed
 
 NONE = -1
 _TEMPERATURE = 0.25  # In margins.
@@ -75,7 +75,7 @@ def _load(board: Board, literal: Any, sign: float) -> None:
 def _back_to(board: Board, walk: Any, level: int) -> None:
     if walk.level <= level:
         return
-    first, latest = np.int64(board.level_starts[level]), board.columns[walk.cursor].stamp
+    first, latest = signed(board.level_starts[level]), board.columns[walk.cursor].stamp
     for at in range(first, walk.assigned):
         literal = board.trail[np.uint32(at)]
         column = board.columns[np.uint32(literal >> 1)]
@@ -122,7 +122,7 @@ def _visit_clauses(board: Board, walk: Any, false: Any) -> int:
                 at = np.uint32(first + 2)
                 while at < end and board.truth[board.literals[at]] < 0:
                     at = np.uint32(at + 1)
-                walk.work += 2 + np.int64(at - first) // 4
+                walk.work += 2 + signed(at - first) // 4
                 if at < end:
                     heir, stays = board.literals[at], False
                     board.literals[np.uint32(first + (node & 1))], board.literals[at] = heir, false
@@ -149,13 +149,13 @@ def _propagate(board: Board, walk: Any) -> tuple[int, int]:
         walk.head += 1
         _load(board, literal, 1.0)
         first, end = board.implied_starts[literal], board.implied_starts[literal + np.uint32(1)]
-        walk.work += 6 + np.int64(end - first) // 2
+        walk.work += 6 + signed(end - first) // 2
         for at in range(first, end):
             other = board.implied[at]
             if board.truth[other] == 0:
                 _assign(board, walk, other, 4 * literal + _PAIR)
             elif board.truth[other] < 0:
-                return 4 * literal + _PAIR, np.int64(other)
+                return 4 * literal + _PAIR, signed(other)
         for at in range(board.literal_starts[literal], board.literal_starts[literal + np.uint32(1)]):
             number = board.by_literal[at].index
             walk.work += 1
@@ -208,7 +208,7 @@ def _is_implied(board: Board, walk: Any, column: Any) -> bool:
     """By columns that the analysis has met."""
     if column.reason == NONE or column.reason & 3 == _LOAD:
         return False
-    for k in range(_explain(board, walk, np.int64(column.reason), np.int64(column.place))):
+    for k in range(_explain(board, walk, signed(column.reason), signed(column.place))):
         if not board.columns[board.causes[k]].seen and board.columns[board.causes[k]].level:
             return False
     return True
@@ -235,15 +235,15 @@ def _learn(board: Board, walk: Any, reason: int, other: int) -> None:
         pending -= 1
         if pending == 0:
             break
-        reason = np.int64(board.columns[board.trail[place] >> 1].reason)
-    first = np.int64(board.clause_starts[walk.clauses])
+        reason = signed(board.columns[board.trail[place] >> 1].reason)
+    first = signed(board.clause_starts[walk.clauses])
     board.literals[first], end, level = board.trail[place] ^ 1, first + 1, 0
     for k in range(met):
         column = board.columns[board.met[k]]
         if column.level < walk.level and not _is_implied(board, walk, column):
             board.literals[end] = board.trail[column.place] ^ 1
             if column.level > level:
-                level = np.int64(column.level)
+                level = signed(column.level)
                 board.literals[first + 1], board.literals[end] = (
                     board.literals[end],
                     board.literals[first + 1],
@@ -251,7 +251,7 @@ def _learn(board: Board, walk: Any, reason: int, other: int) -> None:
             end += 1
     for k in range(met - 1, -1, -1):
         board.columns[board.met[k]].seen = False
-        _to_front(board, walk, np.int64(board.met[k]))
+        _to_front(board, walk, signed(board.met[k]))
     walk.work += 40 + 6 * met
     _back_to(board, walk, level)
     walk.cursor = walk.front
@@ -263,7 +263,7 @@ def _learn(board: Board, walk: Any, reason: int, other: int) -> None:
 
 @inlined
 def _margin(walk: Any) -> float:
-    return walk.grain + walk.margin * walk.value / max(walk.dear, 1)  # type: ignore[no-any-return]
+    return walk.grain + walk.margin * walk.value / max(walk.dear, 1)
 
 
 @inlined
@@ -306,12 +306,12 @@ def _begin_attempt(board: Board, walk: Any) -> None:
 @inlined
 def _decision(board: Board, walk: Any) -> int:
     if walk.target != NONE and board.truth[walk.target] == 0:
-        return walk.target  # type: ignore[no-any-return]
+        return walk.target
     index = walk.cursor
     while board.truth[np.uint32(2 * index)]:
         index = board.columns[np.uint32(index)].older
     walk.cursor = index
-    return 2 * index + board.columns[index].kept  # type: ignore[no-any-return]
+    return 2 * index + board.columns[index].kept
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 
 from discopt.runtime.jit import inlined, kernel, subroutine
 from discopt.search.local.chance import below, fraction
-from discopt.search.local.record_arrays import Array, record
+from discopt.search.local.record_arrays import Array, record, signed
 
 _ADAPTING = 0.01  # How fast the temperature follows the wanted share of uphill moves.
 
@@ -47,7 +47,7 @@ def _flip(board: Board, walk: Any, column: int) -> None:
     board.trail[walk.flips] = column
     walk.flips += 1
     walk.value += sign * board.cost[column]
-    walk.work += 6 + np.int64(board.bands[column, 1] - board.bands[column, 0]) // 24
+    walk.work += 6 + signed(board.bands[column, 1] - board.bands[column, 0]) // 24
 
 
 @inlined
@@ -59,7 +59,7 @@ def _partner(board: Board, walk: Any, barred: int) -> int:
             for column in board.inputs:
                 if column != barred and (1 - 2 * board.point[column]) * board.weights[column, side] < 0:
                     found += 1
-                    chosen = np.int64(column) if below(walk, found) == 0 else chosen
+                    chosen = signed(column) if below(walk, found) == 0 else chosen
             walk.work += len(board.inputs)
             break
     return chosen
@@ -73,7 +73,7 @@ def _pay(board: Board, walk: Any, limit: float, barred: int) -> None:
         for column in board.inputs:
             if board.cost[column] * (2 * board.point[column] - 1) > 0 and column != barred:
                 found += 1
-                chosen = np.int64(column) if below(walk, found) == 0 else chosen
+                chosen = signed(column) if below(walk, found) == 0 else chosen
         walk.work += len(board.inputs) // 4
         if chosen < 0:
             return
@@ -95,14 +95,14 @@ def _relabel(board: Board, walk: Any) -> None:
     chosen, found, least = -1, 0, np.inf
     for label in board.labels:
         found += board.point[label]
-        chosen = np.int64(label) if board.point[label] and below(walk, found) == 0 else chosen
+        chosen = signed(label) if board.point[label] and below(walk, found) == 0 else chosen
     if chosen < 0:
         return
     _flip(board, walk, chosen)
     for label in board.labels:
-        excess = np.inf if board.point[label] else _excess(board, np.int64(label), 1)
+        excess = np.inf if board.point[label] else _excess(board, signed(label), 1)
         if excess < least:
-            chosen, least = np.int64(label), excess
+            chosen, least = signed(label), excess
     _flip(board, walk, chosen)
     walk.work += len(board.labels) * (len(board.sums) - len(board.gates)) // 4
 
@@ -116,7 +116,7 @@ def search(board: Board, work: int) -> None:
         for at in range(len(sums)):
             board.saved[at] = sums[at]
         walk.work += 20 + len(sums) // 3
-        column = np.int64(board.lots[below(walk, len(board.lots))])
+        column = signed(board.lots[below(walk, len(board.lots))])
         _flip(board, walk, column)
         partner = _partner(board, walk, column)
         if partner >= 0:
@@ -124,7 +124,7 @@ def search(board: Board, work: int) -> None:
         _pay(board, walk, limit, column)
         for gate in range(len(board.gates)):
             if (sums[gate] > 0) != board.point[board.gates[gate]]:
-                _flip(board, walk, np.int64(board.gates[gate]))
+                _flip(board, walk, signed(board.gates[gate]))
         _relabel(board, walk)
         excess = _excess(board, 0, 0)
         accepted = excess - walk.excess <= -walk.temperature * np.log(fraction(walk))

@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below
-from discopt.search.local.record_arrays import Array, record
+from discopt.search.local.record_arrays import Array, record, signed
 
 STRIDE = 264
 """Words from one set to the next. With a constant the compiler sees that they are apart, and vectorises."""
@@ -74,7 +74,7 @@ def _member(board: Board, walk: Any, start: int) -> int:
         bits = board.sets[np.uint64(start + word)]
         if bits:
             turned = (bits >> turn) | (bits << (-turn & np.uint64(63)))
-            return 64 * word + np.int64((trailing_zeros(turned) + turn) & np.uint64(63))
+            return 64 * word + signed((trailing_zeros(turned) + turn) & np.uint64(63))
         word = word + 1 if word + 1 < words else 0
     return -1
 
@@ -107,7 +107,7 @@ def search(board: Board, steps: int) -> None:
                 while bits:
                     if leaving != nothing:
                         _recount(board, nothing, leaving)
-                    leaving = 64 * word + np.int64(trailing_zeros(bits))
+                    leaving = 64 * word + signed(trailing_zeros(bits))
                     bits &= bits - _ONE
                     _toggle(sets, PACKED, leaving)
                     _bar(board, walk, leaving)

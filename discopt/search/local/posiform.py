@@ -60,4 +60,4 @@ def _flows(pairs: Indices, price: Floats, cost: Floats) -> Floats:
     arcs = (sizes * scale).astype(np.int32), (tails.astype(np.int32), heads.astype(np.int32))
     flow = maximum_flow(sparse.csr_array(arcs, shape=(sink + 1, sink + 1)), source, sink).flow
     through = np.asarray(flow[tails[: pairs.size], heads[: pairs.size]])
-    return through.reshape(-1, 2).mean(axis=1) / scale  # type: ignore[no-any-return]
+    return through.reshape(-1, 2).mean(axis=1) / scale

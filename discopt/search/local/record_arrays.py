@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+signed = cast("Callable[[Any], int]", np.int64)
+"""For kernels, where `int` would leave an unsigned index unsigned."""
 
 
 def record(**fields: str) -> np.dtype[Any]:

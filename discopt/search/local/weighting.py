@@ -19,7 +19,7 @@ from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
 from discopt.search.operator import Bid
 
-_KEEN_WEIGHT = 32.0  # The bid among clauses, and while no point is feasible: there it often does best.
+_FINDING_WEIGHT, _CLAUSAL_WEIGHT = 32.0, 64.0  # For a first point, and among clauses, it often does best.
 
 
 class Manner(NamedTuple):
@@ -157,13 +157,13 @@ class Weighting(Walker):
         if not has_layout(self.situation.face):
             return False
         program = self.situation.program
-        self._weight = _KEEN_WEIGHT if is_clausal(self.face, program) else self.weight * promise(self.face)
+        self._weight = _CLAUSAL_WEIGHT if is_clausal(self.face, program) else self.weight * promise(self.face)
         if layout_of(self.face).terrain.size > BLOWN_UP * program.size:
             self._weight /= BLOWN_UP
         return True
 
     def bid(self) -> Bid | None:
-        return Bid(_KEEN_WEIGHT if self.situation.ledger.point is None else self._weight)
+        return Bid(_FINDING_WEIGHT if self.situation.ledger.point is None else self._weight)
 
     def begin(self) -> Walk:
         is_finding, turn = self.situation.ledger.point is None, self.walks // 2 % len(MANNERS)

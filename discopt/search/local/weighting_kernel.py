@@ -9,7 +9,7 @@ import numpy as np
 from discopt.runtime.jit import inlined, kernel
 from discopt.search.local.chance import below, fraction
 from discopt.search.local.charts import Links
-from discopt.search.local.record_arrays import Array, record
+from discopt.search.local.record_arrays import Array, record, signed
 
 _SAMPLED = 50  # Moves compared; NuPBO's figure.
 _WIDE_WORK = 400  # Entries visited in one choice to try columns that have no kept score.
@@ -210,7 +210,7 @@ def _greedy(board: Board, walk: Any) -> tuple[int, float]:
         at = at - 1 if everything else below(walk, walk.good)
         if at < 0:
             break
-        index = np.int64(board.good[at])
+        index = signed(board.good[at])
         column = board.columns[index]
         change, merit = column.sign, column.score + walk.price * column.gain
         walk.work += 2
@@ -234,11 +234,11 @@ def _greedy(board: Board, walk: Any) -> tuple[int, float]:
 def _repair(board: Board, walk: Any, side: Any) -> tuple[int, float]:
     """The best move that eases the side, by as much as makes it tight."""
     leader, lead, best_change, limit = -1, -np.inf, 0.0, walk.work + _WIDE_WORK
-    blind, count = fraction(walk) < walk.noise, np.int64(side.end - side.first)
+    blind, count = fraction(walk) < walk.noise, signed(side.end - side.first)
     turned = below(walk, count)
     for k in range(count):
         entry = board.links.by_side[side.first + (k + turned - count * (k + turned >= count))]
-        index = np.int64(entry.index)
+        index = signed(entry.index)
         column = board.columns[index]
         change, merit = column.sign, column.score + walk.price * column.gain
         if change == 0 and (leader < 0 or walk.work < limit):
@@ -267,7 +267,7 @@ def _raise_price(board: Board, walk: Any, share: float) -> int:
     count = min(walk.wanting, _REPRICED)
     for _ in range(count):
         at = (at if at > 0 else walk.wanting) - 1
-        index = np.int64(board.wanting[at])
+        index = signed(board.wanting[at])
         column = board.columns[index]
         if column.sign and column.gain <= 0:
             walk.wanting -= 1
