@@ -30,7 +30,7 @@ _FRUITLESS = 100  # Listings after which the bid halves.
 class ExactSums(Operator):
     """Looks for a point at the relaxation's bound, which is then optimal; or else for a first point."""
 
-    name, weight = "exact sums", 40.0
+    name, weight, exact = "exact sums", 40.0, True
 
     def __init__(self, situation: Situation) -> None:
         super().__init__(situation)

@@ -48,7 +48,8 @@ def run_highs(task: dict[str, Any], report: Callable[[Any], None], cancelled: Ca
 def _load(task: dict[str, Any]) -> Any:
     import highspy
 
-    solver, size = highspy.Highs(), len(task["cost"])
+    solver: Any = highspy.Highs()
+    size = len(task["cost"])
     for name, value in ({"output_flag": False, "threads": 1} | task["options"]).items():
         solver.setOptionValue(name, value)
     status = solver.passModel(

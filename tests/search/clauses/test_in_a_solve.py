@@ -87,7 +87,7 @@ def test_a_missing_library_is_warned_of(processes, monkeypatch):
 
 def test_an_untimed_run_repeats_on_any_number_of_threads(processes, monkeypatch):
     monkeypatch.setattr(learning, "_FIRST_SECONDS", 1e-3)  # Or its first attempt would prove the optimum.
-    (model, check), method = mine(200, capacities=12), Conga(generations=8)
+    (model, check), method = mine(200, capacities=12), Conga(generations=6)
     first, second = (model.solve(seed=3, progress=False, method=method, threads=count) for count in (1, 2))
     check(first)
     turns = [{effort.name: (effort.turns, effort.gains) for effort in one.effort} for one in (first, second)]

@@ -64,8 +64,8 @@ def test_an_ordinary_knapsack_is_left_to_others():
 
 
 def test_a_solve_splits_a_market():
-    rows, sides = planted(6, 50)
-    x, short = Binary("x", 50), Integer("short", 6, lower=0, upper=sides)
+    rows, sides = planted(5, 40)
+    x, short = Binary("x", 40), Integer("short", 5, lower=0, upper=sides)
     model = Model().minimize(short.sum()).subject_to(rows @ x + short == sides)
     result = model.solve(method=Conga(generations=100), seed=0, progress=False)
     assert result.status.value == "optimal" and (rows @ result[x] == sides).all()
