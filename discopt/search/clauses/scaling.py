@@ -60,6 +60,8 @@ class Scaled:
 
     def bound(self, least_cost: float) -> float:
         """For the program, given one for the lattice."""
+        if math.isfinite(least_cost):  # CP-SAT scales its bound in floats, so it may be a hair too high.
+            least_cost = float(np.rint(least_cost - NOISE * abs(least_cost)))
         value, offset = (least_cost - self._error) * self._unit, self.face.offset - self.face.noise
         whole = not (self._error or self._unit % 1 or offset % 1) and abs(value) + abs(offset) < _LARGEST_SUM
         return offset + value - (0 if whole or math.isinf(value) else NOISE * (abs(offset) + abs(value)))
