@@ -16,7 +16,7 @@ Sampler = Callable[[int, int], np.ndarray]
 """From steps and a seed to the best point of one run."""
 
 _AGENTS = 16  # Both do better in a few seconds on a processor than with their defaults, 128 and 100.
-_DENSE_VARIABLES = 5000  # simulated-bifurcation is dense: at twice this, one short trial takes a minute.
+_DENSE_VARIABLES = 2000  # Beyond this, simulated-bifurcation sets up for longer than the whole run.
 _FIRST_STEPS, _GROWTH, _SHARE_OF_REST = 16, 4, 0.9
 _PRESSURE = 10.0  # Over the steps: simulated-bifurcation's schedule then ends with the run, however short.
 # With these on, as they are by default, QQA ends several times further from the best cut.
