@@ -80,6 +80,8 @@ class Amounts(Operator):
             return Bid(_EAGER_WEIGHT if len(self._reaches) == len(_REACHES) else _WEIGHT, self._effort)
         if not self._is_open:
             return None
+        if self._scouting:
+            return Bid(_EAGER_WEIGHT, _BRIEF)
         ledger = self.situation.ledger
         is_close = ledger.best - ledger.bound <= _CLOSE * abs(ledger.best) < math.inf
         is_eager = self._spent < min(self._eager_for, math.inf if is_close else self._trial)

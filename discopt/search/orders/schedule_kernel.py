@@ -74,7 +74,7 @@ def _critical_pair(graph: Graph, schedule: Schedule) -> tuple[int, int]:
         return 0, 0
     own, length, count = path[below(stream, count)], 0, 0
     while length < len(times):
-        path[length], ties, tight = own, 0, -1
+        path[length], ties, tight = own, 0, np.int64(-1)
         for arc in range(graph.starts[own], graph.starts[own + 1]):
             if times[graph.others[arc]] + graph.rise[arc] == times[own]:
                 ties += 1
