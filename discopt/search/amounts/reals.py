@@ -33,7 +33,7 @@ _SCOUTING, _SCOUTING_RATE, _MOST_SCOUTED = 0.3, 1e-5, 200_000  # Least seconds; 
 # HiGHS finds nothing while it works on its root, so at first it cannot earn its time by gains.
 _EAGER_WEIGHT, _WEIGHT = 400.0, 6.0
 _TRIAL_SECONDS = 0.7  # By then its bound says whether the relaxation is a good guide, if scouting has not.
-_CLOSE = 0.2  # The relative gap at which it is.
+_CLOSE = 0.3  # The relative gap at which it is.
 _ROOT_SECONDS, _ROOT_SHARE = 3.0, 0.6  # It stays eager for so long, and at most this share of the time limit.
 _REACHES = 1, 3, 9  # How far from the real amounts whole ones are sought, in turn.
 _WHOLE = 1e-6

@@ -43,6 +43,7 @@ def test_segments_keep_to_deadlines_along_a_trip():
 
 def test_segments_keep_off_the_cells_that_presolve_removes():
     x, allowed = Permutation("x", JOBS), np.random.default_rng(0).random((JOBS, JOBS)) < 0.6
+    allowed[3, 4] = True  # With only two cells in a line, presolve would make them one variable.
     model = Model().minimize(((x[:-1] @ LENGTHS) * x[1:]).sum()).subject_to(x <= allowed)
     assert alone(Segments, model) == LEGS[allowed[np.arange(JOBS), ORDERS].all(axis=1)].sum(axis=1).min()
 
