@@ -46,12 +46,15 @@ def rehearsals() -> Iterator[tuple[Model, Conga]]:
         models.traveling_salesman(symmetric(15)),
         _sequence(draw(14), draw(14)),
         _routes(symmetric(12), draw(11)),
-        _network(2 * (draw(12, 30) % 2) - 1, draw(30)),
+        _network(2 * (draw(12, 60) % 2) - 1, draw(60)),
         _schedule(draw(12), draw(12)),
         quadratic,
         knapsack,
     ):
         yield model, Conga(generations=_GENERATIONS)
+    split = draw(5, 40)  # A subset sum in five rows, on which the search turns to a reduced basis late.
+    sides = split @ (rng.permutation(40) % 2)
+    yield models.multidimensional_knapsack(split.sum(axis=0), split, sides), Conga(generations=30)
     for model in (knapsack, quadratic):
         yield model, Conga.paper(epochs=2)
 
@@ -59,13 +62,13 @@ def rehearsals() -> Iterator[tuple[Model, Conga]]:
 def _roster(cost: np.ndarray) -> Model:
     x = Binary("x", cost.shape)
     hours = (x * [8, 8, 10]).sum(axis=(1, 2))
-    rules = x.sum(axis=2) <= 1, x.sum(axis=0) >= [3, 3, 2], x[:, :-1, 2:] + x[:, 1:, :2] <= 1, hours <= 83
+    rules = x.sum(axis=2) <= 1, x.sum(axis=0) >= [3, 3, 2], x[:, :-1, 2] + x[:, 1:, 0] <= 1, hours <= 83
     return Model().minimize((cost * x).sum()).subject_to(*rules)
 
 
 def _network(signs: np.ndarray, cost: np.ndarray) -> Model:
     x, gate = Binary("x", len(cost)), Binary("gate", len(signs))
-    big = len(cost) + 1
+    big = len(cost)
     rules = signs @ x <= big * gate, signs @ x >= (big + 1) * gate - big, gate.sum() >= len(signs) - 1
     return Model().minimize(cost @ x).subject_to(*rules)
 
