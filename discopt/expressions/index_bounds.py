@@ -11,7 +11,6 @@ from discopt.expressions.circuit import Circuit
 from discopt.expressions.expression import Expression
 from discopt.expressions.forms import Forms
 from discopt.expressions.ranges import find_ranges
-from discopt.expressions.variables import OneHot, Permutation
 from discopt.numerics.rows import Array, Rows
 
 
@@ -43,7 +42,7 @@ def index_bounds(array: Expression) -> tuple[Array, Array, bool]:
     low, high, whole = ranges.low[slots], ranges.high[slots], bool(ranges.whole[slots].all())
     if whole:
         logic.rely_on_bounds(circuit)
-    if whole and ranges.fits_float and any(isinstance(v, OneHot | Permutation) for v in circuit.variables):
+    if whole and ranges.fits_float and any(variable.one_hot_axes for variable in circuit.variables):
         forms = Forms(circuit).of(slots).merged()
         ends = forms.data * ranges.low[forms.columns], forms.data * ranges.high[forms.columns]
         for by_column in (False, True):
@@ -57,10 +56,10 @@ def _groups(circuit: Circuit, by_column: bool) -> Array:
     """[slots] the first slot of the group of bits that has exactly one 1; outside any, the slot itself."""
     groups = np.arange(circuit.size)
     for variable, start in zip(circuit.variables, circuit.starts.tolist(), strict=False):
-        if isinstance(variable, OneHot | Permutation) and variable.size:
+        if variable.one_hot_axes and variable.size:
             along = np.arange(variable.size) % variable.shape[-1]
             own = groups[start : start + variable.size]
-            own[:] = start + along if by_column and isinstance(variable, Permutation) else own - along
+            own[:] = start + along if by_column and 0 in variable.one_hot_axes else own - along
     return groups
 
 

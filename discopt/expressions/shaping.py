@@ -114,7 +114,8 @@ def _one_place(array: Expression, keys: tuple[Any, ...]) -> int | None:
     for key, length, labels in zip(keys, array.shape, axes_of(array), strict=True):
         if type(key) is not int and (type(key) is not str or not labels):
             return None
-        place = labels.places.get(key, -1) if labels and (type(key) is str or labels.has_integers) else key
+        by_label = type(key) is str or (labels is not None and labels.has_integers)
+        place = labels.places.get(key, -1) if labels and by_label else int(key)
         if not 0 <= place < length:
             return None
         flat = flat * length + place

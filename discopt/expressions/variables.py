@@ -30,6 +30,8 @@ class Variable(Expression):
     """Entries take the values ``lower, lower + step, ..., upper``; bounds are numbers or flat arrays."""
 
     step = 1
+    one_hot_axes: tuple[int, ...] = ()
+    """Along each of these, exactly one entry is 1."""
     derived: Derived | None = None
     """A file's helper variables, which follow from these entries."""
     followers: tuple[int, ...] = ()
@@ -223,6 +225,8 @@ class Integer(Variable):
 class OneHot(Variable):
     """0/1 values with exactly one 1 along the last axis."""
 
+    one_hot_axes = (-1,)
+
     def __init__(self, name: str, shape: Any, *more: NoReturn) -> None:
         super().__init__(name, shape, *more)
         if not self.shape or not self.shape[-1]:
@@ -234,6 +238,8 @@ class OneHot(Variable):
 
 class Permutation(Variable):
     """An n x n array of 0/1 values with exactly one 1 in each row and column; `n` may be labels."""
+
+    one_hot_axes = (-1, 0)
 
     def __init__(self, name: str, n: Any, *more: NoReturn) -> None:
         axis = _read_axis(name, n)
