@@ -12,7 +12,9 @@ from benchmarks.search.proofs.drawing import FEATURES, draw
 from benchmarks.search.proofs.verdicts import evaluate_all, false_claims
 from discopt import Binary, Conga, Integer, Model
 from discopt.lowering.lower import lower
+from discopt.program.face import find_face
 from discopt.program.program import Program
+from discopt.search.clauses.scaling import Scaled
 from discopt.search.ledger import Ledger
 from discopt.search.situation import Situation
 
@@ -155,3 +157,8 @@ def test_a_ledger_without_a_referee_overlooks_no_whole_step():
     ledger = Ledger(program)
     list(ledger.offer(np.ones(2)))
     assert ledger.best - 1 <= ledger.cutoff < ledger.best
+
+
+def test_a_bound_that_cp_sat_reports_a_hair_too_high_is_not_rounded_up():
+    scaled = Scaled(find_face(Program.build([-1000000, -22], [[1, 1]], upper=2)))
+    assert scaled.bound(-500010.99999999994) == -1000022
