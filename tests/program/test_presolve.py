@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from discopt import Binary, Integer, Model
+from discopt import Binary, Integer, Model, Permutation
 from discopt.lowering.lower import lower
 from discopt.program.presolve import presolve
 from discopt.program.presolve.propagation import FREE, Propagator
@@ -89,6 +89,13 @@ def test_a_solve_reports_the_substituted_variables():
     assert (result.status, result.objective) == ("optimal", plain.solve(seed=0).objective)
     assert (result[x] == result[y]).all() and (result[z] == 1 - result[x]).all()
     assert "dynamic program" in [effort.name for effort in result.effort]
+
+
+def test_a_permutation_keeps_a_line_of_two_cells():
+    rng, x, allowed = np.random.default_rng(0), Permutation("x", 5), np.ones((5, 5))
+    allowed[0, 2:] = 0
+    model = Model().minimize(x.ravel() @ rng.integers(-9, 10, (25, 25)) @ x.ravel()).subject_to(x <= allowed)
+    assert presolve(lower(model).program, lambda: False).program.size == 22
 
 
 def test_backtracking_leaves_no_rounding_behind():

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from discopt.numerics.csr import magnitudes
+from discopt.numerics.csr import magnitudes, per_row
 from discopt.numerics.rounding import EPSILON, EXACT_INTEGERS
 from discopt.program.program import Digits, Floats, Indices, Mask, Program, Squares
 
@@ -31,7 +31,7 @@ def find_equivalents(program: Program, known: Literals) -> Literals | None:
     )
     occurs = np.bincount(np.append(first, second), minlength=2 * size) > 0
     cyclic = occurs[first ^ 1] & occurs[second ^ 1]
-    if not cyclic.any() or not _has_room(program):
+    if not cyclic.any() or not _has_room(program) or _is_assignment(program):
         return own
     first, second = first[cyclic], second[cyclic]
     arcs = np.append(first ^ 1, second ^ 1), np.append(second, first)
@@ -107,6 +107,16 @@ def _standing(program: Program) -> Indices:
     rows, lengths = program.rows, np.diff(program.rows.indptr)
     long: Mask = (program.lower == program.upper) & (lengths > 2)
     return np.bincount(rows.indices[np.repeat(long, lengths)], minlength=program.size)
+
+
+def _is_assignment(program: Program) -> bool:
+    """The searches over orders need the lines of a permutation, even those with only two cells left."""
+    if program.is_linear:
+        return False
+    rows = program.rows
+    lines = (program.lower == 1) & (program.upper == 1) & per_row(np.logical_and, rows.data == 1, rows.indptr)
+    cells = rows.indices[np.repeat(lines, np.diff(rows.indptr))]
+    return bool((np.bincount(cells, minlength=program.size) == 2).all())
 
 
 def _objective_size(program: Program) -> float:
