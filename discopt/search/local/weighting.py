@@ -46,6 +46,7 @@ MANNERS = (
     Manner(tenure=5, forced_tenure=5, nagging=0.01),
 )
 """No one of them is best on most models."""
+_SOFT_MANNER = MANNERS[2]  # Among hard and soft clauses it leads, if it is left to run.
 FORGETFUL = Manner(memory=6)
 """For a first point only: it is by far the quickest on colourings and the like, but poor with costs."""
 
@@ -147,7 +148,7 @@ class WeightingWalk:
 
 
 class Weighting(Walker):
-    """Every other walk starts from the known point, and two in three go through all the manners."""
+    """Every other walk starts from the known point, and one in three keeps to the manner that did best."""
 
     name, weight = "row weighting", 8.0
     variations = len(MANNERS)
@@ -158,7 +159,9 @@ class Weighting(Walker):
             return False
         program = self.situation.program
         self._weight = _CLAUSAL_WEIGHT if is_clausal(self.face, program) else self.weight * promise(self.face)
-        if layout_of(self.face).terrain.size > BLOWN_UP * program.size:
+        terrain = layout_of(self.face).terrain
+        self._is_soft = self._weight == _CLAUSAL_WEIGHT and bool(terrain.fine.any())
+        if terrain.size > BLOWN_UP * program.size:
             self._weight /= BLOWN_UP
         return True
 
@@ -170,7 +173,10 @@ class Weighting(Walker):
         layout = (first_layout_of if is_finding else layout_of)(self.face)
         self._is_tied = layout is not layout_of(self.face)
         start = layout.start(self.known_point() if self.walks % 2 else None)
-        manners = (FORGETFUL,) * is_finding + MANNERS[turn:] + MANNERS[:turn]
+        manners = MANNERS[turn:] + MANNERS[:turn]
+        if self._is_soft and self.walks % 3 == 0:
+            manners = (_SOFT_MANNER,) * len(MANNERS)
+        manners = (FORGETFUL,) * is_finding + manners
         is_loyal = self.walks % 3 == 1
         return WeightingWalk(layout, start, [self._favourite] if is_loyal else manners, self.seed())
 
@@ -181,3 +187,5 @@ class Weighting(Walker):
         assert isinstance(walk, WeightingWalk)
         if walk.standing < self._record:
             self._record, self._favourite = walk.standing, walk.manner
+        if walk.manner is FORGETFUL and not walk.standing[0]:
+            walk.vary()
