@@ -70,16 +70,16 @@ class Run:
     def here(self, backend: Backend, threads: int, start: Start) -> None:
         self._backends.add(backend.name)
         self._offer(start)
-        if isinstance(self.method, PaperConga):
-            from discopt.search.conga.paper import run_paper
+        try:
+            if isinstance(self.method, PaperConga):
+                from discopt.search.conga.paper import run_paper
 
-            program, tracker = self._part
-            run_paper(program, backend, self.method, tracker, self.seed, threads, start)
-        else:
-            try:
+                program, tracker = self._part
+                run_paper(program, backend, self.method, tracker, self.seed, threads, start)
+            else:
                 self._search(threads).run(backend, start)
-            finally:
-                self._backends.add(backend.name)  # `auto` may have left a GPU that failed.
+        finally:
+            self._backends.add(backend.name)  # `auto` may have left a GPU that failed.
 
     def on_cluster(
         self, cluster: Any, backend: str | Backend, device: str | None, threads: int | None, start: Start

@@ -23,6 +23,7 @@ from discopt.report.progress import show_progress
 from discopt.result import Result, Status
 from discopt.run import Run
 from discopt.runtime import calls
+from discopt.runtime.compiling import compile_seconds
 from discopt.runtime.detaching import LARGE, Overdue, detached
 from discopt.runtime.machine import usable_cores
 from discopt.search.settings import Conga, PaperConga, check_count
@@ -116,10 +117,10 @@ def _solve_plain(means: _Means, model: Statement, task: Task) -> Result:
     if callback is not None:
         run.tracker.on_best = lambda: callback(run.result())
     if cluster is None:
-        began = time.perf_counter()
+        began = time.perf_counter() - compile_seconds()
         chosen = resolve(backend, device, run.searched, isinstance(method, PaperConga))
         if chosen.name != "cpu":  # Importing torch or starting CUDA happens once, as compiling does.
-            run.tracker.excused += time.perf_counter() - began
+            run.tracker.excused += time.perf_counter() - compile_seconds() - began
         search = partial(run.here, chosen, threads or usable_cores())
     else:
         search = partial(run.on_cluster, cluster, backend, None if device is None else str(device), threads)

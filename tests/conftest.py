@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -20,3 +23,9 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the public instances are absent; set DISCOPT_DATA")
     return DATA
+
+
+def pytest_sessionstart(session):
+    """Before parallel workers start, or each would compile the same kernels."""
+    if session.config.getoption("numprocesses", None) and not hasattr(session.config, "workerinput"):
+        subprocess.run([sys.executable, "-m", "discopt", "compile"], check=True, capture_output=True)

@@ -25,8 +25,8 @@ def run(options: Namespace) -> int:
 
     def rehearse() -> None:
         try:
-            for model, method in waiting:
-                model.solve("cpu", seed=0, threads=1, method=method, progress=False)
+            for rehearsal in waiting:
+                rehearsal()
         except Exception as error:
             failures.append(error)
 

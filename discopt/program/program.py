@@ -125,7 +125,7 @@ class Program:
     def row_count(self) -> int:
         return len(self.lower)
 
-    @property
+    @cached_property
     def nonzeros(self) -> int:
         """Entries that one evaluation touches."""
         inner = 0 if self.network is None else self.network.nonzeros

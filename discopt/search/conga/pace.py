@@ -15,6 +15,7 @@ from discopt.search.clock import Clock
 _SHORTEST = 0.002  # Seconds; planning a job takes a fraction of this.
 _USEFUL_SWEEPS = 32  # Fewer cost less than the job's set-up, and favour settings that are too cold.
 _WANTED_SWEEPS = 50_000  # Beyond about this many, restarts are as good as slower cooling.
+_STAKE = 2.0  # A long job is measured against at most so many times what its style has had.
 _HOMEWARD_CHECKS = 8  # Ending a job and taking in its samples costs about as much as so many checks.
 _LOADING_SECONDS = 0.3
 _CACHED_DESCENT, _CACHED_ROWS = 30_000, 8_000  # With so many items, misses of the cache double a step's cost.
@@ -69,9 +70,10 @@ class Pace:
     def seconds(self, kind: Hashable, nominal: float) -> float:
         return nominal * self._slowness.get(kind, 1.0)
 
-    def job_seconds(self, role: Role, step_seconds: float) -> float:
+    def job_seconds(self, role: Role, step_seconds: float, had: float) -> float:
+        """`had` is the style's time so far: one with a small share may not hold a thread for long."""
         elapsed = self.clock.elapsed
-        wanted = min(_WANTED_SWEEPS * step_seconds, role.longest * elapsed)
+        wanted = min(_WANTED_SWEEPS * step_seconds, role.longest * min(elapsed, _STAKE * had))
         useful = min(_USEFUL_SWEEPS * step_seconds, 0.3 * elapsed)
         seconds = max(_SHORTEST, role.length * elapsed, wanted, useful)
         if not self.timed:

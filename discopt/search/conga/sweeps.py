@@ -31,7 +31,7 @@ class Sweeps(TeamOperator):
     def __init__(self, situation: Situation, population: Population, style: str) -> None:
         super().__init__(situation, population, f"{style} sweeps", style)
         self._style, self._spent = style, dict.fromkeys((SCOUT, REFINE, ANNEAL), 0.0)
-        self._scouted = 0.0
+        self._scouted = self._had = 0.0
         program = population.program
         self._whole_sweep = population.pace.step_cost(style, np.arange(program.size), 1.0)
         self._speed = 1.0
@@ -82,10 +82,11 @@ class Sweeps(TeamOperator):
         swaps = float(genomes["swaps"][0]) * (1.0 if program.row_count else _SWAPS_WITHOUT_ROWS)
         nominal = pace.step_cost(style, variables, swaps) * -(-agents // natural)
         cost = pace.seconds(style, nominal)
-        seconds = pace.job_seconds(role, cost)
+        seconds = pace.job_seconds(role, cost, self._had)
         sweeps = max(_FEWEST_SWEEPS, int(seconds / cost))
         shares = population.ranking.shares(style)
         self._spent[role] += sweeps * cost * sum(shares.values()) / shares[role]
+        self._had += sweeps * cost
         self._scouted += sweeps * cost * (role is SCOUT)
         thermal = min(_THERMAL_WEIGHT * float(np.median(genomes["temperature"])), population.typical_gain())
         priced = 2 * float(np.median(genomes["charge"] * genomes["softness"] ** (skipped - 1)))

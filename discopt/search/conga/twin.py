@@ -15,7 +15,7 @@ from discopt.search.conga.population import Population
 from discopt.search.operator import Operator
 from discopt.search.situation import Situation
 
-_GROWTH = 4  # Rows with more times the program's nonzeros are slower than its network.
+_GROWTH = 4  # Rows with more times the program's columns or nonzeros are slower than its network.
 _MOST_NONZEROS = 2_000_000
 _RETURNED = 4  # Of a job's points; each costs an evaluation of the network.
 
@@ -37,7 +37,7 @@ class Twin(Operator):
         if program.network is None or program.nonzeros > _MOST_NONZEROS:
             return False
         face = self.situation.face
-        if face is not None and face.integral.all() and face.size:
+        if face is not None and face.integral.all() and 0 < face.size <= _GROWTH * program.size:
             spelt = Spelt.of(face)
             if spelt.program.nonzeros <= _GROWTH * program.nonzeros:
                 self._loaded = spelt, self._load(spelt.program)
