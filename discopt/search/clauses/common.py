@@ -19,6 +19,7 @@ from discopt.search.clauses.cp_sat_job import load_cp_sat
 from discopt.search.clauses.explorer import Explorer
 from discopt.search.clauses.scaling import Scaled
 from discopt.search.clauses.tangles import is_tangled
+from discopt.search.local.charts import BLOWN_UP
 from discopt.search.operator import Bid, Operator, Turn
 from discopt.search.situation import Situation
 
@@ -34,7 +35,7 @@ _NONZERO_BYTES, _MEMORY_SHARE = 60, 0.25  # A lattice at its peak, and how much 
 
 class Common:
     def __init__(self) -> None:
-        self.is_tangled = self.is_blind = False
+        self.is_tangled = self.is_blown_up = self.is_blind = False
         """A blind lattice has only the rows of the program, so it serves only to find a first point."""
         self.explorer: Explorer | None = None
         """Around the best point."""
@@ -74,6 +75,7 @@ class Common:
             linear = find_face(program, linear=True) if worthwhile else None
             self.is_blind, nothing = linear is None, sparse.csr_array(face.quadratic.shape)
             face = linear or replace(face, cost=np.zeros(face.size), quadratic=nothing)
+        self.is_blown_up = face.size > BLOWN_UP * program.size
         return face if Scaled.fits(face) else None
 
 
@@ -121,7 +123,7 @@ class LatticeOperator(Operator):
         if situation.ledger.point is None and not len(situation.hints.elite):
             weight = finding if common.is_tangled else _UNTANGLED_WEIGHT
         elif common.is_tangled and not common.is_blind:
-            weight = improving
+            weight = improving / (BLOWN_UP if common.is_blown_up else 1)
         else:
             return None
         entry = 0.0 if self._has_begun else _ENTRY_SECONDS

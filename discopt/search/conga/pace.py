@@ -70,7 +70,7 @@ class Pace:
     def seconds(self, kind: Hashable, nominal: float) -> float:
         return nominal * self._slowness.get(kind, 1.0)
 
-    def job_seconds(self, role: Role, step_seconds: float, had: float) -> float:
+    def job_seconds(self, role: Role, step_seconds: float, had: float = math.inf) -> float:
         """`had` is the style's time so far: one with a small share may not hold a thread for long."""
         elapsed = self.clock.elapsed
         wanted = min(_WANTED_SWEEPS * step_seconds, role.longest * min(elapsed, _STAKE * had))
