@@ -53,6 +53,8 @@ class Amounts(Operator):
         self._trial, self._scouting = _TRIAL_SECONDS, 0.0
         self._seconds = 0.0
         """For the next search that starts afresh."""
+        self._is_whole = False
+        """On a tiny face, a search of the integers themselves follows that of the reals."""
         self._real: Floats | None = None
         """The best point with real amounts."""
         self._reaches: list[int] = []
@@ -77,7 +79,7 @@ class Amounts(Operator):
 
     def bid(self) -> Bid | None:
         if self._wants_rounding():
-            return Bid(_EAGER_WEIGHT if len(self._reaches) == len(_REACHES) else _WEIGHT, self._effort)
+            return Bid(_EAGER_WEIGHT if self._reaches[0] == _REACHES[0] else _WEIGHT, self._effort)
         if not self._is_open:
             return None
         if self._scouting:
@@ -144,10 +146,13 @@ class Amounts(Operator):
             self._eager_for = min(self._eager_for, _ROOT_SHARE * budget.horizon)
             self._seconds = max(_RETRY * budget.seconds, _LONG)
             relaxed = self._relaxed(face.integral & ~self._wide, self._noting)
-            self._highs = Highs(relaxed, self._searching)
+            self._highs = Highs(face if self._is_whole else relaxed, self._searching)
             yield from self._highs.search(ledger, budget)
         self._spent += budget.spent
         self._is_open = self._highs.cut_short
+        if not (self._is_open or self._is_whole) and face.nonzeros <= _TINY:
+            self._is_open = self._is_whole = True
+            self._seconds, self._reaches = _BRIEF + least_seconds(face), self._reaches[:1]
         if not self._is_open:
             self._searching.release()
         yield from ledger.prove(self._highs.bound)
