@@ -85,7 +85,8 @@ class Landscape:
         self.scaled = scaled = scale(program, structure)
         self.seating = seating = Seating(structure, device)
         self.linear = device.tensor(seating.seated(scaled.linear))
-        self.products = self.conflicts = self._differences = None
+        self.products = self.conflicts = None
+        self._differences: Differences | None = None
         self.sides = sides = len(scaled.curved)
         self._matrix = matrix = seating.columns(scaled.sides.matrix)
         if evaluator is not None:

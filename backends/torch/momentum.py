@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import torch
 
-from discopt.backends.jobs import LEAST_FACTOR, WEIGHT_RANGE, MomentumJob, Samples
+from discopt.backends.jobs import LEAST_FACTOR, WEIGHT_RANGE, MomentumJob, Samples, Stages
 from discopt.backends.pacing import REPORT_SECONDS, epoch_stretches
 from discopt.backends.torch.device import to_host
 from discopt.backends.torch.landscape import Landscape, Reading
@@ -73,7 +73,7 @@ class MomentumTeam:
     def __init__(self, land: Landscape, job: MomentumJob, agents: slice) -> None:
         self.land, self.count = land, agents.stop - agents.start
         device, seating, scaled, count = land.device, land.seating, land.scaled, self.count
-        stages = job.stages._make(setting[:, agents] for setting in job.stages)
+        stages = Stages(*(setting[:, agents] for setting in job.stages))
         drive, weights = -stages.drive * scaled.unit, scaled.weights(job.row_weights)
         shared = None if land.conflicts is None else scaled.shared_weight(job)
         self.by_pairs, stiffness = shared is not None, stages.stiffness * (shared or 1.0)

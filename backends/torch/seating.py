@@ -9,7 +9,6 @@ import torch
 from scipy import sparse
 
 from discopt.backends.torch.device import Device
-from discopt.program.program import Floats
 from discopt.program.structure import Structure
 
 
@@ -47,7 +46,7 @@ class Seating:
             self.size += taken.size
         self._seats = device.tensor(self.seat, torch.int64) if self.groups else None
 
-    def seated(self, values: Floats) -> Floats:
+    def seated(self, values: np.ndarray) -> np.ndarray:
         """[variables, ...] -> [seats, ...]"""
         if not self.groups:
             return values

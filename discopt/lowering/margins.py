@@ -207,4 +207,4 @@ def _most_uses(circuit: Circuit) -> int:
             first = stage.arguments.min()
             counts = np.bincount(stage.arguments - first)
             uses[first : first + len(counts)] += counts
-    return int(uses.max()) + np.count_nonzero(circuit.ranges.low[1 : circuit.inputs])
+    return int(uses.max() + np.count_nonzero(circuit.ranges.low[1 : circuit.inputs]))

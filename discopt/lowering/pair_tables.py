@@ -54,7 +54,7 @@ class _Tables:
         last = per_row(np.maximum, ends[1], forms.indptr, 0)
         first = np.minimum(per_row(np.minimum, np.where(ends[0], ends[0], _MANY), forms.indptr, 0), last)
         between = ((ends > first[forms.owners]) & (ends < last[forms.owners])).any(axis=0)
-        return np.where((forms.totals(between) > 0) | (last == _MANY), _MANY, [first, last])
+        return np.where((forms.totals(np.asarray(between)) > 0) | (last == _MANY), _MANY, [first, last])
 
     def fill(self, width: int) -> None:
         """A table runs down with its first entry and across with its last; spare cells repeat the edge."""

@@ -44,7 +44,7 @@ def linearise(program: Program, most_products: int = _MOST_PRODUCTS) -> tuple[Mi
 
     steps = objective.data[objective.columns >= columns.inputs]
     grain = Grain.of(
-        np.append(linear.linear, steps), linear.offset, columns.integral[objective.columns].all()
+        np.append(linear.linear, steps), linear.offset, bool(columns.integral[objective.columns].all())
     )
     noise = grain.noise + found.noise
     kinds = np.where(binary, FREE, CONTINUOUS).astype(np.int8)

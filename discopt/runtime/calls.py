@@ -18,8 +18,9 @@ from discopt.runtime.stopping import Stop
 
 
 class Costly(Protocol):
-    workers: int
-    """Calls that may run at once."""
+    @property
+    def workers(self) -> int:
+        """Calls that may run at once."""
 
     def value(self, point: NDArray[np.float64]) -> float: ...
 
@@ -74,10 +75,11 @@ class Calls:
     def values(self, function: Costly, batch: NDArray[np.float64]) -> NDArray[np.float64]:
         known, batch = self._known.setdefault(function, {}), np.ascontiguousarray(batch + 0.0)
         keys = [
-            hashlib.sha1(point, usedforsecurity=False).digest() for point in batch.reshape(len(batch), -1)
+            hashlib.sha1(point.data, usedforsecurity=False).digest()
+            for point in batch.reshape(len(batch), -1)
         ]
         if self._stop is None or not (self.failure or self._stop()):
-            defined = np.isfinite(batch).reshape(len(batch), -1).all(axis=1).tolist()
+            defined = np.all(np.isfinite(batch).reshape(len(batch), -1), axis=1).tolist()
             new = {key: batch[at] for at, key in enumerate(keys) if defined[at] and key not in known}
             began = time.perf_counter()
             try:

@@ -42,6 +42,7 @@ _JOBS_PER_GENERATION = 4
 _ALONE_SECONDS = 0.025
 _PATIENCE = 0.005  # Times the root of the nonzeros: seconds of work without a gain that end an open run.
 _LEAST_PATIENCE = 0.1
+_PROVABLE_BITS, _PROOF_PATIENCE = 100, 1.0  # So small a linear program is likely to be proven in this time.
 _UNMET_PATIENCE = 10  # Times as long, while nothing is feasible or a target or gap is still to be met.
 _SPARE_SAMPLES = 4  # In case the model as written rejects the best ones.
 _AGREEMENT = 1e-9  # Relative difference within which the program's value is the model's.
@@ -177,7 +178,10 @@ class Search:
         elif not self.timed:
             if tracker.best < self._last_gain[0]:
                 self._last_gain = tracker.best, work
-            patience = max(_LEAST_PATIENCE, _PATIENCE * math.sqrt(population.program.nonzeros))
+            program = population.program
+            patience = max(_LEAST_PATIENCE, _PATIENCE * math.sqrt(program.nonzeros))
+            if self.settings.exact and program.is_linear and program.size <= _PROVABLE_BITS:
+                patience += _PROOF_PATIENCE
             if not tracker.pool or tracker.goal.target is not None or tracker.goal.gap is not None:
                 patience *= _UNMET_PATIENCE
             if work - self._last_gain[1] > patience:

@@ -35,9 +35,10 @@ _LONG_SECONDS = 0.25  # A job this long should have yielded about a dozen times;
 def descent_follows_the_rule(backend: Backend) -> None:
     for build in (programs.knapsack, programs.quadratic, programs.separate_rows, programs.assignment):
         descent_agrees(backend, build(), build.__name__)
+    _momentum_follows_its_rule(backend)
 
 
-def momentum_follows_the_rule(backend: Backend) -> None:
+def _momentum_follows_its_rule(backend: Backend) -> None:
     builds = (
         programs.knapsack,
         programs.quadratic,

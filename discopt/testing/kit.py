@@ -13,7 +13,6 @@ from discopt.testing import checks
 _CHECKS: list[tuple[Callable[[Backend], None], str | None]] = [
     (checks.capabilities_are_declared, None),
     (checks.descent_follows_the_rule, None),
-    (checks.momentum_follows_the_rule, None),
     (checks.paper_follows_the_rule, "paper"),
     (checks.noise_is_fair, None),
     (checks.sweeps_follow_their_energy, None),

@@ -14,6 +14,7 @@ from discopt.backends.jobs import (
     MomentumJob,
     PaperJob,
     Samples,
+    Stages,
 )
 from discopt.program.program import Floats, Program
 from discopt.program.structure import Structure
@@ -91,7 +92,7 @@ def _momentum_one(
     t = previous = job.starts[agent].astype(float)
     factors, visited = np.ones_like(bounds), []
     for epoch in range(job.epochs):
-        at = job.stages._make(setting[epoch * len(setting) // job.epochs, agent] for setting in job.stages)
+        at = Stages(*(setting[epoch * len(setting) // job.epochs, agent] for setting in job.stages))
         drawn = t + at.noise * job.logistic[epoch, agent]
         x = 1.0 * (drawn > 0)
         for group in groups:

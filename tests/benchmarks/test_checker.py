@@ -63,7 +63,7 @@ def test_only_points_of_bits_count():
 
 def test_published_knapsack_solutions_have_the_published_values(data):
     listed = instances.load()
-    assert {instance.family for instance in listed} == set(FAMILIES)
+    assert {instance.family for instance in [*listed, *instances.load(hard=True)]} == set(FAMILIES)
     for instance in (instance for instance in listed if instance.name.startswith("knapPI")):
         point = np.array(instance.path.read_text().strip().splitlines()[-1].split(), dtype=int)
         assert readers.read("knapsack", instance.path).value(point) == instance.best

@@ -93,7 +93,7 @@ def edited(change):
         (lambda text: "", "cut off"),
         (lambda text: text.replace('"sign":-1', '"sign":1'), "checksum"),
         (lambda text: "name,value\n", "damaged"),
-        (edited(lambda document, _: document.update(version=2)), "version 2"),
+        (edited(lambda document, _: document.update(version=99)), "version 99"),
         (edited(lambda document, _: document.update(kind="result")), "holds a result"),
         (edited(lambda _, content: content.update(points=["AAAA"])), "wrong length"),
         (edited(lambda _, content: content.update(points=["////" * 6 + "/w=="])), "outside the variables"),

@@ -146,7 +146,8 @@ def _deduced(work: float, stop: Callable[[], bool], state: Presolved) -> Presolv
     """Without the variables that the rows force to a value, or to follow another."""
     program = state.program
     slack = 2 * program.tolerance  # The second half covers the propagator's own rounding.
-    free, follows = np.full(program.size, FREE, dtype=np.int8), 2 * np.arange(program.size)
+    free = np.full(program.size, FREE, dtype=np.int8)
+    follows: Indices = 2 * np.arange(program.size)
     propagator = Propagator(program.rows, program.lower - slack, program.upper + slack, free, stop)
     if not propagator.infeasible and _is_monotone(program):
         return _fixed(state, propagator.domain)

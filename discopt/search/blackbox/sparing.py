@@ -22,10 +22,7 @@ from discopt.search.search import Search
 from discopt.search.settings import Conga
 from discopt.search.tracker import Goal, Tracker
 
-_LISTED_BITS, _LISTED_POINTS = (
-    16,
-    4096,
-)  # A space so small is listed, and once all is tried the best is proven.
+_LISTED_BITS, _LISTED_POINTS = 16, 4096  # A space so small is listed, and its best point proven.
 _GUIDED_CALLS = 2000  # Beyond these, the surrogate goes on only while it costs less than the calls.
 _GUIDED_SHARE = 0.08  # Of the time limit: what it may cost beyond the calls before that.
 _BATCH_GROWTH = 100  # A step tries one more point for every so many tried before.
@@ -75,7 +72,7 @@ class Sparing:
 
     def _anneal(self) -> None:
         trials, tracker = self._trials, self._tracker
-        annealing, length = Annealing(trials, self._guided.best), _FIRST_COOLING * self._space.size
+        annealing, length = Annealing(trials, self._guided.best), float(_FIRST_COOLING * self._space.size)
         while not tracker.must_stop():
             first, began, left = trials.count, tracker.seconds_searched, tracker.seconds_left
             progress = 0.0
@@ -179,7 +176,7 @@ class Sparing:
         program = replace(
             cheap,
             error=0.0,
-            linear=rng.integers(-9, 10, size) + 0.0,
+            linear=rng.integers(-9, 10, size).astype(float),
             quadratic=sparse.csr_array((size, size)),
         )
         inner = Tracker(

@@ -43,7 +43,7 @@ def carve(model: Lattice, centre: Whole, order: Whole, held: Mask, keep: int, mo
     """Leave `keep` of the `held` columns free, and at most `most_free` in all. `order` is nearest first."""
     count, arrays = len(model.lower), model.arrays
     copies = (array.copy() for array in (centre, model.low, model.high, *model.extremes, model.spans))
-    box = _Box(*copies, np.zeros(count + 1, dtype=np.int64), np.zeros(count, dtype=bool))  # type: ignore[call-arg]
+    box = _Box._make([*copies, np.zeros(count + 1, dtype=np.int64), np.zeros(count, dtype=bool)])
     for marked, left in ((held, keep), (np.ones(model.size, dtype=bool), most_free)):
         if np.count_nonzero(marked & (box.low < box.high)) > left:
             _fix(arrays, box, order, marked, left)

@@ -57,7 +57,7 @@ class Explorer:
         menus = [*shapes.orders, *guides], shapes.holds, _STYLES
         arms = shape, hold, style = [b.choose(m, random) for b, m in zip(self._bandits, menus, strict=True)]
         held = shapes.held(hold, local)
-        keys, count = (hold, (hold, shape), (hold, style)), np.count_nonzero(held)
+        keys, count = (hold, (hold, shape), (hold, style)), int(np.count_nonzero(held))
         keep = min(_FIRST_SHARE * count, _FIRST_MOST) * self._sizes.factor(*keys)
         if shape in guides:
             order = shapes.towards(local, guides[shape]()[columns])

@@ -68,7 +68,9 @@ class Lattice:
 
     @cached_property
     def arrays(self) -> Arrays:
-        return Arrays(*map(Sparse.of, (self.rows, self.columns)), self.lower, self.upper, self.low, self.high)
+        return Arrays(
+            Sparse.of(self.rows), Sparse.of(self.columns), self.lower, self.upper, self.low, self.high
+        )
 
     @cached_property
     def extremes(self) -> tuple[Whole, Whole]:

@@ -26,6 +26,7 @@ class Repair:
 
     def __init__(self, scaled: Scaled, situation: Situation) -> None:
         self._scaled, self._situation, self._starts = scaled, situation, 0
+        self.violation, self._stale = math.inf, 0
         self._start()
 
     def step(self, library: Library, budget: Budget) -> Bits | None:

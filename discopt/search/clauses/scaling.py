@@ -56,7 +56,7 @@ class Scaled:
         return np.clip(values, self.lattice.low, self.lattice.high).astype(np.int64)
 
     def bits(self, point: Whole) -> Bits:
-        return self.face.bits(point * self._step)
+        return self.face.bits((point * self._step).astype(float))
 
     def bound(self, least_cost: float) -> float:
         """For the program, given one for the lattice."""

@@ -121,4 +121,4 @@ class Diver:
 
     def _sums(self, taken: Indices) -> Floats:
         part = self.columns[taken]
-        return np.bincount(part.indices, part.data, len(self._rows))
+        return np.bincount(part.indices, part.data, len(self._rows)).astype(float, copy=False)

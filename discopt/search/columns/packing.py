@@ -68,7 +68,7 @@ def find_packing(milp: Milp) -> Found | None:
     choice[alone] = chooses.sum() + np.arange(len(alone))
     optional = np.flatnonzero(np.append(lower[chooses] <= 0, np.ones(len(alone), dtype=bool)))
     own = np.arange(milp.size), choice, bins, weight, milp.cost
-    nothing = -1, optional, holds.sum(), 0, 0.0
+    nothing = map(np.asarray, (-1, optional, holds.sum(), 0, 0.0))
     fields = [np.append(a, np.broadcast_to(b, len(optional))) for a, b in zip(own, nothing, strict=True)]
     packing = Packing._make([*fields, capacity])
     origin = np.append(np.flatnonzero(chooses), np.full(len(alone), -1))

@@ -30,7 +30,8 @@ class Refining:
         self._diver.begin(_NONE, _NONE, math.inf, Manner(waiting=2 * _ROUNDS[1]))
         self._estimates: list[float] = []
         self.is_priced, self._is_diving, self.dives = False, False, 0
-        self._taken, self.value, self._broken = _NONE, math.inf, np.zeros(0, dtype=bool)
+        self._taken: Indices = _NONE
+        self.value, self._broken = math.inf, np.zeros(0, dtype=bool)
 
     def price(self, budget: Budget) -> Floats | None:
         """One round on the whole relaxation; its multipliers, if that was the last."""

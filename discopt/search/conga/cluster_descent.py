@@ -70,7 +70,7 @@ class ClusterDescent(TeamOperator):
         def work() -> Run:
             team = yield from self._descend(self.engine, None, rng)
             child = team and (yield from self._merge(team, rng))
-            if child is None or child is team:
+            if team is None or child is None or child is team:
                 return
             children.append(_ranked(child)[0])
             values.extend((team.values.min(), child.values.min()))

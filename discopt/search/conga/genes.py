@@ -140,7 +140,8 @@ def breed(
     """Children of the log settings of mothers and fathers, or a first generation if there are none."""
     first, limits, mutation, shared = (np.array(part) for part in zip(*genes.values(), strict=True))
     units = np.log(unit) * (np.array(list(genes)) == "temperature")
-    logs = rng.uniform(*np.log(first).T, (agents, len(genes))) + units
+    low, high = np.log(first).T
+    logs = rng.uniform(low, high, (agents, len(genes))) + units
     if len(parents[0]):
         mothers, fathers = (pool[rng.integers(len(pool), size=agents)] for pool in parents)
         fathers[:, shared] = mothers[:, shared]

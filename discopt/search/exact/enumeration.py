@@ -46,7 +46,8 @@ class Enumeration(Operator):
         self._hopeful: tuple[Floats, Indices] = self._values, self._numbers
         """Points of the latest block that are still to be judged, and bounds on their values."""
         self._screened, self._complete = False, True
-        self._best, self._winner = math.inf, self._numbers
+        self._best = math.inf
+        self._winner: Indices = self._numbers
 
     @property
     def seconds_needed(self) -> float:

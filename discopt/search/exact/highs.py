@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from discopt.program.face import Face
 from discopt.program.milp import Milp
 from discopt.program.presolve.propagation import FREE
 from discopt.program.presolve.whole_rows import unit_of
-from discopt.program.program import Floats
+from discopt.program.program import Bits, Floats
 from discopt.runtime.remote import Library, Runner
 from discopt.search.budget import Budget
 from discopt.search.exact.highs_job import run_highs
@@ -67,6 +67,7 @@ class Highs:
         self.levels: Floats | None = None
         """The optimum of the linear relaxation, once `relax` has reached it."""
         self._runner: Runner | None = None
+        self._point: Callable[[Floats], Bits]
         if isinstance(model, Milp):
             self._low, self._high = np.zeros(model.size), np.ones(model.size)
             self._integral, self._point = model.kinds == FREE, model.expand

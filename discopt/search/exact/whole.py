@@ -23,6 +23,7 @@ _FIXING_WEIGHT = 0.5  # For looking again at what reduced costs leave, which may
 _SHRUNK = 0.6  # A search starts afresh when no more than this share of its variables is left.
 _NARROWED = 0.3  # Or of its gap.
 _FEW_ROWS, _KNAPSACK_WEIGHT = 100, 1.0  # With so few and a tight relaxation, the dense tree is far quicker.
+_TINY, _TINY_HOPE = 25, 25  # On so few integer columns, its tree nearly always ends.
 _HOPEFUL_WEIGHT, _HOPEFUL_SECONDS, _HOPEFUL_NONZEROS = 40.0, 0.8, 20_000
 
 
@@ -134,6 +135,7 @@ class WholeHighs(Operator):
             return Bid(_KNAPSACK_WEIGHT, seconds)
         # Its cuts settle many small models within a second, with no better point to show for it until then.
         hope = 1 / (1 + (self._spent / _HOPEFUL_SECONDS) ** 2) / (1 + model.nonzeros / _HOPEFUL_NONZEROS)
+        hope *= _TINY_HOPE if self._face is not None and model.size <= _TINY else 1
         return Bid(self.weight + _HOPEFUL_WEIGHT * hope, seconds)
 
     def run(self, budget: Budget) -> Iterator[Finding]:

@@ -59,7 +59,7 @@ class Annealer:
     def scattered(self) -> Indices:
         if self.matrices.grid.exclusive:
             return self._random.permutation(self.width)[: self.items]
-        return self._random.integers(self.width, size=self.items)
+        return self._random.integers(self.width, size=(self.items,))
 
     def begin(self, places: Indices, temperatures: Floats) -> None:
         self._walk.places[:] = places

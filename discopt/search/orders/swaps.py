@@ -72,7 +72,7 @@ def _heats(annealer: Annealer) -> tuple[float, float]:
     """After the ladder: the temperatures between which annealing is of use."""
     uphill = np.convolve(annealer.uphill, np.full(4, 0.25), "same")
     hot = int(np.argmax(uphill[2:] <= _MOLTEN * annealer.trials))
-    cold = hot + np.count_nonzero(uphill[hot:] > _FROZEN * annealer.items)
+    cold = hot + int(np.count_nonzero(uphill[hot:] > _FROZEN * annealer.items))
     return _LADDER[hot], _LADDER[min(cold + 2, len(_LADDER) - 1)]
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from discopt.program.program import Bits, Floats, Indices, Program
+from discopt.program.program import Bits, Floats, Indices, Mask, Program
 from discopt.search.orders.matrices import Matrices, matrices_of
 from discopt.search.orders.specialist import Specialist
 
@@ -45,7 +45,7 @@ def tour_of(program: Program) -> Tour | None:
 
 def _as_tour(program: Program, matrices: Matrices) -> Tour | None:
     """With the places as stops."""
-    linked = matrices.distances.any(axis=0)
+    linked = np.asarray(matrices.distances.any(axis=0))
     if (stops := _chain(linked | linked.T)) is None:
         return None
     closed = bool(linked[stops[-1], stops[0]] or linked[stops[0], stops[-1]])
@@ -66,7 +66,7 @@ def _as_tour(program: Program, matrices: Matrices) -> Tour | None:
     return Tour(cells, np.where(barred, lengths.max() + len(lengths) * (np.ptp(lengths) or 1.0), lengths))
 
 
-def _chain(linked: Indices) -> Indices | None:
+def _chain(linked: Mask) -> Indices | None:
     """The nodes in order, if the graph is one path or one cycle."""
     degrees = linked.sum(axis=1)
     if degrees.max() > 2:

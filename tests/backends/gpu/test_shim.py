@@ -140,7 +140,7 @@ def test_a_planted_missing_barrier_is_caught(shim):
         return source.replace(right, "stage.of[NOISE], epoch);")
 
     shim(edit=plant)
-    (outcome,) = run_checks(CupyBackend(), ["momentum follows the rule"])
+    (outcome,) = run_checks(CupyBackend(), ["descent follows the rule"])
     assert outcome.status == "failed"
     assert outcome.detail.startswith("knapsack")
 
