@@ -112,6 +112,19 @@ def power(base: Any, exponent: Any) -> Expression:
     return apply("pow", (base,), base.axes, number, whole=base.whole and type(number) is int and number >= 0)
 
 
+def _folded(array: Expression) -> Expression:
+    """A sum of data alone as data, so that a function of it is data too."""
+    if array.op != "sum" or not all(map(is_data, array.operands)):
+        return array
+    weights, shift = array.data
+    terms = np.array([values_of(operand) for operand in array.operands], dtype=np.float64)
+    with np.errstate(all="ignore"):
+        sizes = [abs(shift), *map(abs, weights)]
+        if max(sizes) >= EXACT_BELOW or not (sizes[1:] @ np.abs(terms) + sizes[0] < EXACT_BELOW).all():
+            return array
+    return constant((weights @ terms + shift).reshape(array.shape), array.axes)
+
+
 def apply(
     op: str,
     operands: Sequence[Expression],
@@ -122,7 +135,7 @@ def apply(
     boolean: bool = False,
 ) -> Expression:
     """A function from operations.py, entry by entry, of operands of one shape."""
-    shape = operands[0].shape
+    shape, operands = operands[0].shape, [_folded(operand) for operand in operands]
     if op not in ("step", "call") and all(map(is_data, operands)):
         with np.errstate(all="ignore"):
             values = compute(

@@ -32,6 +32,16 @@ from discopt.testing.trials import (
 _LONG_SECONDS = 0.25  # A job this long should have yielded about a dozen times; one is demanded.
 
 
+_SMALL = (
+    programs.knapsack,
+    programs.quadratic,
+    programs.separate_rows,
+    programs.cover,
+    programs.assignment,
+    programs.permutation,
+)
+
+
 def descent_follows_the_rule(backend: Backend) -> None:
     for build in (programs.knapsack, programs.quadratic, programs.separate_rows, programs.assignment):
         descent_agrees(backend, build(), build.__name__)
@@ -39,14 +49,7 @@ def descent_follows_the_rule(backend: Backend) -> None:
 
 
 def _momentum_follows_its_rule(backend: Backend) -> None:
-    builds = (
-        programs.knapsack,
-        programs.quadratic,
-        programs.separate_rows,
-        programs.cover,
-        programs.assignment,
-    )
-    for build in (*builds, programs.permutation, programs.uneven_groups, programs.conflicts):
+    for build in (*_SMALL, programs.uneven_groups, programs.conflicts):
         _momentum_agrees(backend, build(), build.__name__)
     for largest in (1, 100, 5000):
         _momentum_agrees(backend, programs.dense(largest), f"dense products up to {largest}", (4,))
@@ -61,14 +64,7 @@ def paper_follows_the_rule(backend: Backend) -> None:
 
 
 def small_optima_are_reached(backend: Backend) -> None:
-    builds = (
-        programs.knapsack,
-        programs.quadratic,
-        programs.separate_rows,
-        programs.cover,
-        programs.assignment,
-    )
-    for build in (*builds, programs.permutation):
+    for build in _SMALL:
         _reaches_optimum(backend, build(), build.__name__)
 
 

@@ -151,3 +151,8 @@ def test_latex_escapes_names():
     assert r"1 \cdot 10^{-7}\,\sqrt{\text{a}\_\text{b}_{\text{50}\%\text{ }\{\text{off}\}\text{}}}" in latex
     assert r"p_{0,1} \le 0 && \text{(}\$\text{)}" in latex
     assert r"p \in \{0, 1\}^{2 \times 2}" in latex
+
+
+def test_a_function_of_data_alone_is_data():
+    reach = np.maximum(0, 3 - discopt.abs(np.array([-4, -1, 0, 2.5])))
+    assert reach.op == "constant" and reach.data.tolist() == [0, 2, 3, 0.5]
