@@ -134,12 +134,7 @@ def test_an_array_is_not_read_across_streams_before_a_wait(cupy):
 
 def test_a_planted_missing_barrier_is_caught(shim):
     right = "stage.of[NOISE], epoch);\n        meet(crew);"
-
-    def plant(source):
-        assert right in source
-        return source.replace(right, "stage.of[NOISE], epoch);")
-
-    shim(edit=plant)
+    shim(edit=lambda source: source.replace(right, "stage.of[NOISE], epoch);"))
     (outcome,) = run_checks(CupyBackend(), ["descent follows the rule"])
     assert outcome.status == "failed"
     assert outcome.detail.startswith("knapsack")

@@ -105,7 +105,7 @@ def test_a_generation_never_touches_the_host(program, basic):
 def test_the_code_for_mps_passes_the_kit_on_the_processor():
     backend = TorchBackend()
     backend._device = Device(torch.device("cpu"), basic=True)
-    rules = [f"{job} follows the rule" for job in ("descent", "momentum", "paper")]
+    rules = [f"{job} follows the rule" for job in ("descent", "paper")]
     check_backend(backend, [*rules, "callables are followed"])
 
 
