@@ -124,7 +124,9 @@ class Search:
         self._portfolio.add(roster.enlist(roster.others(), situation, settings))
         self.population = population
         dispatcher = Dispatcher(self._portfolio, clock, self._hear, self._before_turn, self._after_turn)
-        alone = 0.0 if self._large or compilers.are_summoned() else _ALONE_SECONDS
+        # The caller would compile a network's large kernels one by one; threads ask for them all at once.
+        is_heavy = self._large or program.network is not None or compilers.are_summoned()
+        alone = 0.0 if is_heavy else _ALONE_SECONDS
         try:  # A thread that drives a separate device mostly waits.
             dispatcher.run(threads + (backend.device != HOST), alone)
         finally:  # The population reports to this search, and the cycle would keep the engine alive.
