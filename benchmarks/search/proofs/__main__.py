@@ -6,49 +6,16 @@ python -m benchmarks proofs [--models 20000] [--files 300] [--programs 180] [--s
 from __future__ import annotations
 
 import argparse
-import gc
 import math
-import multiprocessing
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Generator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
 
 from benchmarks.publish import publish, table
 from benchmarks.search.proofs.audit import POOL, SOLVE, Outcome, audit
 from benchmarks.search.proofs.drawing import DATA
-from benchmarks.search.proofs.helper_files import audit_file
-from benchmarks.search.proofs.programs import check
+from benchmarks.search.proofs.jobs import Work, each, of_file, of_program
 from discopt.runtime.machine import usable_cores
-
-Work = Callable[[int], list[Outcome]]
-_CHUNK = 25
-_FREEZE_EVERY = 250  # Loaded modules are many objects, which every full collection would go through again.
-
-
-def _of_file(seed: int) -> list[Outcome]:
-    return [audit_file(seed)]
-
-
-def _of_program(seed: int) -> list[Outcome]:
-    return [Outcome(f"on programs: {name}", *rest) for name, *rest in check(seed)]
-
-
-def _of_job(job: tuple[Work, int]) -> list[Outcome]:
-    work, seed = job
-    if seed % _FREEZE_EVERY == 0:
-        gc.collect()
-        gc.freeze()
-    return work(seed)
-
-
-def _each(jobs: list[tuple[Work, int]], processes: int) -> Generator[list[Outcome], None, None]:
-    if processes == 1:
-        yield from map(_of_job, jobs)
-    else:
-        with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-            yield from pool.map(_of_job, jobs, chunksize=_CHUNK)
 
 
 def _count(counts: Counter[str], outcomes: list[Outcome]) -> None:
@@ -73,9 +40,9 @@ def main() -> None:
     by_data = {data: Counter[str]() for data in (*DATA, "all")}
     by_method: defaultdict[str, Counter[str]] = defaultdict(Counter)
     deadline = time.perf_counter() + options.seconds
-    wanted = (_of_file, options.files), (_of_program, options.programs), (audit, options.models)
+    wanted = (of_file, options.files), (of_program, options.programs), (audit, options.models)
     jobs: list[tuple[Work, int]] = [(work, options.first_seed + at) for work, n in wanted for at in range(n)]
-    with closing(_each(jobs, options.processes)) as results:
+    with closing(each(jobs, options.processes)) as results:
         for (work, seed), outcomes in zip(jobs, results, strict=True):
             for data in (DATA[seed % len(DATA)], "all") if work is audit else ():
                 _count(by_data[data], outcomes)
