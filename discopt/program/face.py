@@ -16,6 +16,8 @@ from discopt.program.rewriting.columns import placed
 from discopt.program.rewriting.rewritten import Rewritten, rewrite, spelt_values
 from discopt.program.rewriting.squares import unfold_squares
 
+BLOWN_UP = 4
+"""With this many columns for each variable, most stand for products, which sweeps evaluate far sooner."""
 _GROWTH = 4  # Times as many entries as it may cost to write integers by their values.
 _FEW_PRODUCTS = 0.25  # Of the entries in the rows.
 
@@ -66,6 +68,10 @@ class Face:
     def columns(self) -> sparse.csr_array:
         """[columns, rows] the transpose of `rows`."""
         return self.rows.T.tocsr()
+
+
+def is_blown_up(face: Face, program: Program) -> bool:
+    return face.size > BLOWN_UP * program.size
 
 
 def find_face(program: Program, linear: bool = False) -> Face | None:

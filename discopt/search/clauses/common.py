@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from discopt.program.face import Face, find_face
+from discopt.program.face import BLOWN_UP, Face, find_face, is_blown_up
 from discopt.program.program import Bits
 from discopt.runtime.machine import free_bytes
 from discopt.runtime.remote import START_SECONDS, Library, Runner
@@ -19,7 +19,6 @@ from discopt.search.clauses.cp_sat_job import load_cp_sat
 from discopt.search.clauses.explorer import Explorer
 from discopt.search.clauses.scaling import Scaled
 from discopt.search.clauses.tangles import is_tangled
-from discopt.search.local.charts import BLOWN_UP
 from discopt.search.operator import Bid, Operator, Turn
 from discopt.search.situation import Situation
 
@@ -75,7 +74,7 @@ class Common:
             linear = find_face(program, linear=True) if worthwhile else None
             self.is_blind, nothing = linear is None, sparse.csr_array(face.quadratic.shape)
             face = linear or replace(face, cost=np.zeros(face.size), quadratic=nothing)
-        self.is_blown_up = face.size > BLOWN_UP * program.size
+        self.is_blown_up = is_blown_up(face, program)
         return face if Scaled.fits(face) else None
 
 

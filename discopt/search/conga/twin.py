@@ -8,6 +8,7 @@ import numpy as np
 
 from discopt.backends.contract import Engine
 from discopt.backends.jobs import Samples
+from discopt.program.face import is_blown_up
 from discopt.program.program import Program
 from discopt.program.spelling import Spelt
 from discopt.search.conga.operators import operators_of
@@ -15,7 +16,7 @@ from discopt.search.conga.population import Population
 from discopt.search.operator import Operator
 from discopt.search.situation import Situation
 
-_GROWTH = 4  # Rows with more times the program's columns or nonzeros are slower than its network.
+_GROWTH = 4  # Rows with more times the program's nonzeros are slower than its network.
 _MOST_NONZEROS = 2_000_000
 _RETURNED = 4  # Of a job's points; each costs an evaluation of the network.
 
@@ -37,7 +38,7 @@ class Twin(Operator):
         if program.network is None or program.nonzeros > _MOST_NONZEROS:
             return False
         face = self.situation.face
-        if face is not None and face.integral.all() and 0 < face.size <= _GROWTH * program.size:
+        if face is not None and face.integral.all() and face.size and not is_blown_up(face, program):
             spelt = Spelt.of(face)
             if spelt.program.nonzeros <= _GROWTH * program.nonzeros:
                 self._loaded = spelt, self._load(spelt.program)

@@ -16,8 +16,6 @@ from discopt.search.local.terrain import Terrain, find_terrain
 from discopt.search.local.ties import tie_bits
 
 ENTRY = record(f8="slope", u4="index")
-BLOWN_UP = 4
-"""With this many columns for each variable, most stand for products, which sweeps evaluate far sooner."""
 _WIDE, _WIDE_PROMISE = 20, 0.3  # With so many columns for each row, prices say more than weights do.
 _MOST_NONZEROS = 6_000_000  # A layout and a walk take about 150 bytes for each, and a second to build.
 

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from discopt.program.face import is_blown_up
 from discopt.program.program import Floats
 from discopt.search.clauses.tangles import is_tangled
-from discopt.search.local.charts import BLOWN_UP, ENTRY
+from discopt.search.local.charts import ENTRY
 from discopt.search.local.covering import find_covering
 from discopt.search.local.literals import Literals, has_literals, is_clausal, literals_of
 from discopt.search.local.record_arrays import Array, table
@@ -155,7 +156,7 @@ class Forcing(Walker):
 
     def suits(self) -> bool:
         face, program = self.situation.face, self.situation.program
-        if face is None or face.size > BLOWN_UP * program.size or find_covering(face):
+        if face is None or is_blown_up(face, program) or find_covering(face):
             return False
         self._weight = _CLAUSAL_WEIGHT if is_clausal(face, program) else self.weight
         return has_literals(face) and is_tangled(face, has_rows=True)

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from discopt.program.face import BLOWN_UP
 from discopt.program.program import Floats
-from discopt.search.local.charts import BLOWN_UP, Layout, first_layout_of, has_layout, layout_of, promise
+from discopt.search.local.charts import Layout, first_layout_of, has_layout, layout_of, promise
 from discopt.search.local.literals import is_clausal
 from discopt.search.local.record_arrays import table
 from discopt.search.local.walker import Walk, Walker
